@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import SHARED, is_quick, median_seconds, row
-from labctl.store.readers import read_file
+from labctl.readers import read_file
 
 ROOT = Path(__file__).resolve().parents[1]
 BEREA = SHARED / "data" / "berea"

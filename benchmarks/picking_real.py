@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from labctl.picking import Pick, pick_sweep
-from labctl.store.readers import read_trace
+from labctl.readers import read_trace
 from labctl.trace import WAVES, Trace, Wave
 
 BEREA_STEPS = range(9, 61)

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks.common import SHARED, is_quick, median_seconds, row
-from labctl.config.design import load_design
+from labctl.heads.design import load_design
 from tests.transducer.exact import random_head, solve
 from transducer_sim import (
     Head,

@@ -1,7 +1,6 @@
 """The public Python interface to sweeps, saved traces and results. All quantities are SI."""
 
 from labctl.analysis import Results, analyze, correct, load_results, plug_properties
-from labctl.config.design import load_design
 from labctl.config.sample import load_sample
 from labctl.errors import InputError, LabctlError, RunFault
 from labctl.events import (
@@ -14,11 +13,12 @@ from labctl.events import (
     StepStored,
     describe,
 )
+from labctl.export.run import export_run
+from labctl.heads.design import load_design
 from labctl.importing import import_run
 from labctl.picking import Pick, pick_sweep, pick_trace
+from labctl.readers import read_file, read_trace
 from labctl.report import write_report
-from labctl.store.export.run import export_run
-from labctl.store.readers import read_file, read_trace
 from labctl.store.run import load_traces
 from labctl.sweep import demo, init, resume, run_sweep, unload
 from labctl.trace import Trace

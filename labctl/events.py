@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from labctl.config.units import format_quantity
 from labctl.trace import Trace, Wave
+from labctl.units import format_quantity
 
 State = Literal[
     "idle", "ramping", "settling", "measuring", "waiting", "held", "unloading", "stopped"

@@ -11,10 +11,10 @@ from labctl.atomic import write_atomic
 from labctl.config import toml
 from labctl.config.calibration import WaveName
 from labctl.config.fields import AnyCase, Time
-from labctl.config.units import format_quantity
 from labctl.errors import InputError
 from labctl.store.run import CORRECTIONS, RunDirectory
 from labctl.trace import Wave, parse_wave
+from labctl.units import format_quantity
 
 Action = Literal["pick", "anchor", "reject", "clear"]
 ACTIONS: tuple[Action, ...] = ("pick", "anchor", "reject", "clear")

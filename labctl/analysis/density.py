@@ -8,9 +8,9 @@ import numpy as np
 from labctl import rockphysics
 from labctl.analysis.uncertainty import Array, Input, Values, propagate
 from labctl.config.sample import DRY, Sample
-from labctl.config.units import ROOM_PRESSURE, ROOM_TEMPERATURE
 from labctl.errors import InputError
 from labctl.store.step import StepRecord
+from labctl.units import ROOM_PRESSURE, ROOM_TEMPERATURE
 
 _FLUID_ERROR = 0.01
 _DISAGREEMENT = 0.05

@@ -6,8 +6,8 @@ from labctl.analysis.density import fluid_of, is_dry, plug_doubts
 from labctl.analysis.measures import PickedStep
 from labctl.config.calibration import Calibration
 from labctl.config.sample import Sample
-from labctl.config.units import ROOM_TEMPERATURE, USUAL_VENTED
 from labctl.trace import WAVES, Wave
+from labctl.units import ROOM_TEMPERATURE, USUAL_VENTED
 
 MEANINGS = {
     "ambiguous": "the pick may be on the wrong arrival or cycle",

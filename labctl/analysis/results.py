@@ -19,12 +19,12 @@ from labctl.analysis.measures import SHEAR, PickedStep, measure
 from labctl.analysis.uncertainty import Array, Estimate
 from labctl.config.calibration import Calibration
 from labctl.config.sample import Sample
-from labctl.config.units import ZERO_CELSIUS
 from labctl.errors import InputError, suggestion
 from labctl.picking import Pick
-from labctl.store.export.cells import spreadsheet_text
+from labctl.spreadsheet import spreadsheet_text
 from labctl.store.step import Conditions, StepRecord
 from labctl.trace import WAVES, Wave
+from labctl.units import ZERO_CELSIUS
 
 Row = dict[str, Any]
 

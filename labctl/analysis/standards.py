@@ -8,9 +8,9 @@ import numpy as np
 from labctl.analysis.zero_times import Standard
 from labctl.config.sample import SHORTEST, load_sample
 from labctl.errors import InputError
+from labctl.readers.table import read_table
 from labctl.store.run import SAMPLE, RunDirectory
 from labctl.store.step import Conditions, Step, StepRecord
-from labctl.store.table import read_table
 from labctl.trace import Trace, Wave, parse_wave
 
 Reader = Callable[[Path], Trace]

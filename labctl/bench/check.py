@@ -15,9 +15,9 @@ from labctl.bench.acquisition import voltage_ratings
 from labctl.bench.rig import Rig
 from labctl.bench.tasks import LINES, Line
 from labctl.config.rig import RigConfig
-from labctl.config.units import format_quantity
 from labctl.errors import InputError
 from labctl.trace import Trace, Wave
+from labctl.units import format_quantity
 
 Status = Literal["ok", "warning", "failed"]
 

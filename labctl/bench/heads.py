@@ -13,7 +13,7 @@ def head_of(config: RigConfig) -> Head:
     heads, pulser = config.heads, config.pulser
     if heads.design is None:
         return default_head(heads.frequency or (pulser and pulser.frequency) or _USUAL_FREQUENCY)
-    from labctl.config.design import bundled_designs, load_design
+    from labctl.heads.design import bundled_designs, load_design
 
     path = config.resolve(heads.design)
     bundled = heads.design in bundled_designs() and not path.is_file()

@@ -76,7 +76,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _correction(action: "Action", text: str, reason: str) -> "Correction":
     from labctl.analysis.corrections import Correction
-    from labctl.config.units import parse_quantity
+    from labctl.units import parse_quantity
 
     timed = "TIME" in _CORRECTIONS[action][0]
     match = re.fullmatch(r"\s*(\d{1,9})\s*:([^=]+)" + ("=(.+)" if timed else "()"), text)

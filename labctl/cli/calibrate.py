@@ -66,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
     from labctl.analysis import calibrate
     from labctl.analysis.standards import checked_length
     from labctl.atomic import write_atomic
-    from labctl.config.units import parse_quantity
+    from labctl.units import parse_quantity
 
     files = {wave: getattr(args, wave) for wave in _WAVES if getattr(args, wave)}
     if sum(map(bool, (args.sources, files, args.rig))) != 1:
@@ -98,7 +98,7 @@ def _material(text: str) -> str:
 
 def standard_speeds(text: str) -> dict["Wave", float]:
     from labctl.analysis.zero_times import MATERIALS
-    from labctl.config.units import parse_quantity
+    from labctl.units import parse_quantity
 
     if (speeds := MATERIALS.get(_material(text))) is None:
         vp, separator, vs = text.partition(":")
@@ -113,7 +113,7 @@ def _saved(
     args: argparse.Namespace, files: dict["Wave", list[Path]], lengths: list[float]
 ) -> list["Standard"]:
     from labctl.analysis.standards import from_files, from_run, from_table
-    from labctl.store.readers import read_trace
+    from labctl.readers import read_trace
 
     def read(path: Path) -> "Trace":
         return read_trace(path, **trace_options(args), warn=warn)

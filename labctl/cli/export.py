@@ -43,7 +43,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from labctl.store.export.run import export_run
+    from labctl.export.run import export_run
 
     asked = {quantity: getattr(args, f"{quantity}_unit") for quantity in _UNITS}
     with progress_bar() as progress:

@@ -38,9 +38,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from labctl.config.units import parse_quantity
     from labctl.importing import import_run
     from labctl.store.run import REPORT, RESULTS
+    from labctl.units import parse_quantity
 
     try:
         log_offset = parse_quantity(args.log_offset, "time")

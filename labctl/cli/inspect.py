@@ -13,7 +13,7 @@ from labctl.cli.output import print_json, warn
 from labctl.errors import InputError
 
 if TYPE_CHECKING:
-    from labctl.store.readers import Channel
+    from labctl.readers import Channel
 
 EXAMPLE = """
 labctl inspect F0000CH1.CSV
@@ -38,7 +38,7 @@ def add_trace_options(parser: argparse.ArgumentParser) -> None:
 
 def trace_options(args: argparse.Namespace) -> dict[str, Any]:
     """Those options as keyword arguments of `read_trace`."""
-    from labctl.config.units import parse_quantity, unit_name
+    from labctl.units import parse_quantity, unit_name
 
     options = {"channel": args.channel, "segment": args.segment}
     for name, parse in (("time_unit", unit_name), ("sample_interval", parse_quantity)):
@@ -58,7 +58,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from labctl.store.readers.files import choose_channel, narrowed, read_file
+    from labctl.readers.files import choose_channel, narrowed, read_file
 
     options = trace_options(args)
     file = read_file(args.file, options["time_unit"], sample_interval=options["sample_interval"])
@@ -110,6 +110,6 @@ def _describe(channel: "Channel") -> dict[str, Any]:
 
 
 def _time(seconds: float) -> str:
-    from labctl.config.units import format_quantity, time_unit_for
+    from labctl.units import format_quantity, time_unit_for
 
     return format_quantity(seconds, time_unit_for(seconds), "time", 6)

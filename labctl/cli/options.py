@@ -19,7 +19,7 @@ def add_driving_options(parser: argparse.ArgumentParser, tui: bool = True) -> No
 
 def check_driving_options(args: argparse.Namespace) -> str:
     """Refuse options that do not go together, and return the pressure unit."""
-    from labctl.config.units import unit_name
+    from labctl.units import unit_name
 
     if getattr(args, "tui", False) and (args.json or args.unattended):
         raise InputError("--tui goes with neither --json nor --unattended")

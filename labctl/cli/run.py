@@ -78,7 +78,7 @@ def _dry_run(preview: "Preview", args: argparse.Namespace, unit: str) -> int:
 
 
 def _as_json(preview: "Preview") -> dict[str, Any]:
-    from labctl.config.units import from_si
+    from labctl.units import from_si
 
     def shown(value: float | None, unit: str, dimension: str) -> float | None:
         return None if value is None else round(from_si(value, unit, dimension), 6)

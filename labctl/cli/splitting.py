@@ -125,7 +125,7 @@ def _angle(text: str) -> float:
 
 
 def _from_table(path: Path) -> tuple[list[Path], list[float]]:
-    from labctl.store.table import read_table
+    from labctl.readers.table import read_table
 
     table = read_table(path, ("angle", "file"))
     angles = table.quantity(table.require("angle"), "angle", required=True)

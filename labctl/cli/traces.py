@@ -38,7 +38,7 @@ def read_traces(
     files: Sequence[Path], args: argparse.Namespace, progress: "Progress | None" = None
 ) -> list["Trace"]:
     """Read each file's signal. What had to be inferred is said once, not once for each file."""
-    from labctl.store.readers import read_trace
+    from labctl.readers import read_trace
 
     options, traces = trace_options(args), []
     noted: dict[str, list[Path]] = {}
@@ -54,7 +54,7 @@ def read_traces(
 
 
 def parse_option(text: str, dimension: str, option: str) -> float:
-    from labctl.config.units import parse_quantity
+    from labctl.units import parse_quantity
 
     try:
         return parse_quantity(text, dimension)

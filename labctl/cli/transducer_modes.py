@@ -11,11 +11,11 @@ import numpy as np
 
 from labctl.cli.output import print_json, progress_bar, warn
 from labctl.cli.transducer_output import Output, warnings_of
-from labctl.config.design import Design, bundled_designs, design_text
-from labctl.config.design_edits import Draft, expand_values, split_assignment, split_quantity
-from labctl.config.units import format_quantity, parse_quantity
 from labctl.errors import InputError
+from labctl.heads.design import Design, bundled_designs, design_text
+from labctl.heads.design_edits import Draft, expand_values, split_assignment, split_quantity
 from labctl.report import transducer_figures as tables
+from labctl.units import format_quantity, parse_quantity
 from transducer_sim import (
     CapChoice,
     DesignError,
@@ -251,7 +251,7 @@ def _with_fit(draft: Draft, wave: Wave, fit: Fit) -> Draft:
 
 
 def _fit(args: argparse.Namespace, draft: Draft) -> None:
-    from labctl.store.impedance import read_impedance
+    from labctl.readers.impedance import read_impedance
 
     output = Output(args, Path(draft.source).stem)
     with _about(draft.source):

@@ -8,8 +8,8 @@ from typing import Any
 
 from labctl.atomic import write_atomic
 from labctl.cli.output import print_json, warn
-from labctl.config.design_edits import Draft
 from labctl.errors import InputError
+from labctl.heads.design_edits import Draft
 from labctl.report.transducer_figures import Assessed, as_csv, figures_csv, response_columns
 from transducer_sim.pulse import Recorder
 

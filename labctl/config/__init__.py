@@ -1,1 +1,1 @@
-"""Rig, sample and plan files, and the units they are written in."""
+"""The rig, sample, plan and calibration files."""

@@ -10,9 +10,9 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from labctl.config import toml
 from labctl.config.fields import AnyCase, Pressure, Temperature, Time, Velocity
-from labctl.config.units import format_quantity, parse_quantity
 from labctl.errors import InputError
 from labctl.trace import WAVES, Wave, parse_wave
+from labctl.units import format_quantity, parse_quantity
 
 Feature = Literal["break", "trough", "peak"]
 FEATURES: tuple[Feature, ...] = ("break", "trough", "peak")

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, StrictInt
 
-from labctl.config.units import parse_number, parse_quantity
 from labctl.errors import InputError
+from labctl.units import parse_number, parse_quantity
 
 
 def quantity(dimension: str) -> BeforeValidator:

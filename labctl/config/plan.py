@@ -13,8 +13,8 @@ from labctl.config.calibration import WaveName
 from labctl.config.fields import Count, Flow, Number, Pressure, PressureRate, Time, Volume, quantity
 from labctl.config.instruments import Waves
 from labctl.config.toml import KeyProblem
-from labctl.config.units import parse_quantity
 from labctl.errors import InputError
+from labctl.units import parse_quantity
 
 MOST_STEPS = 100_000
 _LONGEST_WAIT = 366 * 86400.0

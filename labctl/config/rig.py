@@ -33,9 +33,9 @@ from labctl.config.instruments import (
     Waves,
 )
 from labctl.config.toml import KeyProblem
-from labctl.config.units import USUAL_VENTED
 from labctl.config.virtual import VirtualConfig
 from labctl.trace import WAVES, Wave
+from labctl.units import USUAL_VENTED
 
 _ORIGIN = ".origin"
 _TABLES = ("scope", "pulser", "switch", "confining_pump", "pore_pump", "heater")

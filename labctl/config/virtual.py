@@ -19,8 +19,8 @@ from labctl.config.fields import (
     quantity,
 )
 from labctl.config.toml import KeyProblem
-from labctl.config.units import ROOM_TEMPERATURE
 from labctl.errors import InputError, suggestion
+from labctl.units import ROOM_TEMPERATURE
 
 Preset = Literal["sandstone", "marly", "vuggy", "tight", "oil_sand"]
 Part = Literal["confining", "pore", "scope", "pulser", "switch", "heater"]

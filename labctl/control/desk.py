@@ -9,10 +9,10 @@ from typing import Any, Literal
 
 from drivers.roles import Waveform
 from labctl.clock import Clock, Flag
-from labctl.config.units import parse_quantity
 from labctl.control.orders import Interrupted, Orders
 from labctl.errors import InputError
 from labctl.events import Event, Prompt, PromptClosed
+from labctl.units import parse_quantity
 
 Wants = Literal["confirmation", "pressure", "temperature", "file"]
 
@@ -114,7 +114,7 @@ def parse_answer(text: str, wants: Wants) -> Any:
 
 def _read_waveform(text: str) -> Waveform:
     """Read `FILE`, or `FILE#CHANNEL`. A path dragged into a terminal comes in quotes."""
-    from labctl.store.readers import read_trace
+    from labctl.readers import read_trace
 
     name, channel = text.strip().strip("\"'"), None
     if "#" in name and not Path(name).exists():

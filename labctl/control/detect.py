@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping
 from drivers.errors import BadReading, InstrumentError, PumpInLocal, SettingRefused
 from labctl.bench.tasks import Line
 from labctl.config.rig import RigConfig
-from labctl.config.units import format_quantity
 from labctl.control.faults import alarm
 from labctl.control.limits import Envelope, Goal
 from labctl.control.line import PumpLine
 from labctl.control.trend import Look, Trend
 from labctl.events import Alarm, duration_text, pressure_text
+from labctl.units import format_quantity
 
 TRIES = 3
 """Failed readings in a row, and no fewer than these, make a fault."""

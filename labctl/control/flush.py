@@ -5,7 +5,6 @@ blocks, or the computer dies, the inlet cannot rise past a pressure that keeps t
 """
 
 from labctl.bench.tasks import Task
-from labctl.config.units import format_quantity
 from labctl.control.controls import Controls
 from labctl.control.faults import Fault, alarm
 from labctl.control.mover import Move
@@ -13,6 +12,7 @@ from labctl.control.pilot import Pilot
 from labctl.control.programme import Flush
 from labctl.control.refill import Refills
 from labctl.events import pressure_text
+from labctl.units import format_quantity
 
 _PATIENCE = 900.0
 _LEAST_SHARE = 0.01

@@ -9,9 +9,9 @@ from labctl.bench.tasks import LINES, Line
 from labctl.config.plan import Plan
 from labctl.config.rig import RigConfig
 from labctl.config.sample import Sample, SampleLimits
-from labctl.config.units import ZERO_CELSIUS
 from labctl.errors import InputError
 from labctl.events import pressure_text, temperature_text
+from labctl.units import ZERO_CELSIUS
 
 _ROUNDING = 1.0  # Pa; so that a limit in psi admits the same number of psi.
 

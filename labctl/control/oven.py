@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from drivers.errors import BadReading, InstrumentError
 from drivers.roles import Heater, HeaterStatus
-from labctl.config.units import ROOM_TEMPERATURE, ZERO_CELSIUS
 from labctl.control.faults import alarm
 from labctl.control.limits import Envelope
 from labctl.events import Alarm, temperature_text
+from labctl.units import ROOM_TEMPERATURE, ZERO_CELSIUS
 
 HEATER_PATIENCE = 1800.0
 RUNAWAY = 10.0

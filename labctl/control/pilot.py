@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from labctl.config.units import ROOM_TEMPERATURE
 from labctl.control.controls import Controls
 from labctl.control.limits import Goal
 from labctl.control.mover import Move
 from labctl.control.refill import Refills
 from labctl.events import Note, temperature_text
+from labctl.units import ROOM_TEMPERATURE
 
 
 class Pilot:

@@ -9,12 +9,12 @@ from labctl.analysis.density import is_dry
 from labctl.bench.tasks import Line
 from labctl.config.rig import RigConfig
 from labctl.config.sample import Sample
-from labctl.config.units import ROOM_PRESSURE, ROOM_TEMPERATURE, format_quantity, from_si
 from labctl.control.core import stated_lag
 from labctl.control.limits import Envelope, Goal
 from labctl.control.programme import Flush, Item, Measure, Programme, Wait
 from labctl.control.stroke import RESERVE, Volumes
 from labctl.events import duration_text, pressure_text, temperature_text
+from labctl.units import ROOM_PRESSURE, ROOM_TEMPERATURE, format_quantity, from_si
 
 _USUAL_SHARE = 0.15
 """Of the way from the least dwell to the longest, until the run has shown better."""

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from labctl.bench.tasks import Line
 from labctl.config.rig import RigConfig
-from labctl.config.units import ROOM_TEMPERATURE
 from labctl.control.limits import Goal
 from labctl.control.line import PumpLine
+from labctl.units import ROOM_TEMPERATURE
 
 RESERVE = 0.05
 """Of the stroke, at either end."""

@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from labctl.config.scenario import Scenario
 from labctl.errors import InputError
 from labctl.field.changes import changes
 from labctl.field.columns import exact_decimals, write_columns
 from labctl.field.reservoir import Cells, Reservoir, open_reservoir
+from labctl.field.scenario_file import Scenario
+from labctl.readers.table import Column, Table, read_table
 from labctl.rockphysics import Medium
 from labctl.rockphysics.checks import (
     Array,
@@ -25,7 +26,6 @@ from labctl.rockphysics.checks import (
     located,
 )
 from labctl.rockphysics.named import parse_fluid
-from labctl.store.table import Column, Table, read_table
 from labctl.trace import Progress
 
 _POROSITY = ("porosity", "poro", "phi", "por")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from labctl import rockphysics
-from labctl.config.scenario import Scenario
+from labctl.field.scenario_file import Scenario
 from labctl.rockphysics import Medium
 from labctl.rockphysics.checks import Array, caution
 

@@ -10,7 +10,7 @@ import numpy as np
 from labctl.atomic import replacing
 from labctl.errors import InputError
 from labctl.rockphysics.checks import Array
-from labctl.store.export.cells import spreadsheet_text
+from labctl.spreadsheet import spreadsheet_text
 
 _BLOCK = 32_768
 _GROUP = 4

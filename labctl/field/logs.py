@@ -14,9 +14,9 @@ import numpy as np
 from labctl import rockphysics
 from labctl.config.text import decode, read_bytes
 from labctl.errors import InputError, suggestion
+from labctl.readers.table import read_table
 from labctl.rockphysics import Medium
 from labctl.rockphysics.checks import Array, Impossible, caution, located, refuse
-from labctl.store.table import read_table
 
 _SIZE_LIMIT = 200_000_000
 _FOOT = 0.3048

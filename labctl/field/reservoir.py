@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from labctl import rockphysics
-from labctl.config.scenario import FluidSpec, Scenario, State, load_scenario
 from labctl.errors import InputError
 from labctl.field.rock import RockModel, build_rock
+from labctl.field.scenario_file import FluidSpec, Scenario, State, load_scenario
 from labctl.rockphysics import Fluid, Medium
 from labctl.rockphysics.checks import (
     Array,

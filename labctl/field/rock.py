@@ -7,10 +7,10 @@ import numpy as np
 
 from labctl import rockphysics
 from labctl.analysis import Results, load_results
-from labctl.config.scenario import Rock
 from labctl.errors import InputError
 from labctl.field import steps
 from labctl.field.core import dry_bulk, frame_coefficient
+from labctl.field.scenario_file import Rock
 from labctl.rockphysics.checks import (
     Array,
     Impossible,

@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 
 from labctl import rockphysics
-from labctl.config.scenario import Scenario
-from labctl.config.units import ZERO_CELSIUS
 from labctl.field.changes import changes
 from labctl.field.reservoir import Cells, Response, open_reservoir
+from labctl.field.scenario_file import Scenario
 from labctl.rockphysics import Medium
 from labctl.rockphysics.checks import collected_warnings, located
 from labctl.rockphysics.seismic import Gather
-from labctl.store.export.cells import spreadsheet_text
+from labctl.spreadsheet import spreadsheet_text
 from labctl.trace import Progress
+from labctl.units import ZERO_CELSIUS
 
 _MARGIN = 1.5
 """The periods of the wavelet that a synthetic trace holds above the reservoir and below it."""

@@ -5,9 +5,9 @@ import numpy as np
 from labctl import rockphysics
 from labctl.analysis import Results, plug_properties
 from labctl.analysis.density import is_dry
-from labctl.config.units import ROOM_PRESSURE, ROOM_TEMPERATURE, ZERO_CELSIUS
 from labctl.errors import InputError
 from labctl.rockphysics.checks import Array
+from labctl.units import ROOM_PRESSURE, ROOM_TEMPERATURE, ZERO_CELSIUS
 
 # Name, grain density in kg/m³ and bulk modulus in Pa (The Rock Physics Handbook, appendix).
 _MINERALS = (("quartz", 2650, 37e9), ("calcite", 2710, 76.8e9), ("dolomite", 2870, 94.9e9))

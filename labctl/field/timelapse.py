@@ -9,9 +9,9 @@ import numpy as np
 
 from labctl import rockphysics
 from labctl.errors import InputError
+from labctl.readers import read_trace
+from labctl.readers.table import read_table
 from labctl.rockphysics.checks import Array, caution
-from labctl.store.readers import read_trace
-from labctl.store.table import read_table
 
 _FEWEST = 8
 

@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from labctl.config.units import to_si, unit_name
 from labctl.errors import InputError
 from labctl.importing.shots import CONDITIONS, SHOT_LIMIT, Listing, Shot, refuse
 from labctl.importing.times import Times
-from labctl.store.delimited import fold
+from labctl.readers.delimited import fold
 from labctl.store.step import DIMENSIONS
 from labctl.trace import Wave, parse_wave
+from labctl.units import to_si, unit_name
 
 _MOST_FIELDS = 12
 _MOST_FREE_FIELDS = 5

@@ -4,15 +4,15 @@ import math
 import re
 from pathlib import Path
 
-from labctl.config.units import is_unit
 from labctl.errors import InputError
 from labctl.importing.paths import Locator
 from labctl.importing.shots import CONDITIONS, LAST_STEP, SHOT_LIMIT, Listing, Shot, refuse
 from labctl.importing.times import Times, column_times, time_columns
-from labctl.store.delimited import is_number, tidy
+from labctl.readers.delimited import is_number, tidy
+from labctl.readers.table import Array, Column, Table, read_table
 from labctl.store.step import DIMENSIONS
-from labctl.store.table import Array, Column, Table, read_table
 from labctl.trace import Wave, parse_wave
+from labctl.units import is_unit
 
 _STEP = ("step", "step_number", "step_no")
 _WAVE = ("wave", "wave_type")

@@ -11,7 +11,7 @@ from labctl.errors import InputError
 from labctl.importing.from_table import read_conditions
 from labctl.importing.shots import CONDITIONS, Listing, refuse
 from labctl.importing.times import CLOCK, DAY, ELAPSED, Times, column_times, time_columns
-from labctl.store.table import Array, Table, read_table
+from labctl.readers.table import Array, Table, read_table
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import fmean
 
-from labctl.config.units import USUAL_VENTED
 from labctl.errors import InputError
 from labctl.importing.times import Times
 from labctl.store.step import Conditions, StepRecord
 from labctl.trace import WAVES, Wave
+from labctl.units import USUAL_VENTED
 
 SHOT_LIMIT = 100_000
 LAST_STEP = 999_999

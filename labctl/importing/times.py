@@ -10,8 +10,8 @@ from typing import Literal
 import numpy as np
 
 from labctl.errors import InputError
-from labctl.store.delimited import fold, tidy
-from labctl.store.table import Array, Column, Table
+from labctl.readers.delimited import fold, tidy
+from labctl.readers.table import Array, Column, Table
 
 DAY = 86400.0
 ELAPSED = ("elapsed", "elapsed_time", "time_elapsed", "test_time")

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from labctl.errors import InputError
 from labctl.importing.shots import Shot
-from labctl.store.readers import ScopeFile, read_file
-from labctl.store.readers.choosing import signal_channels
-from labctl.store.readers.files import chosen_trace, narrowed
-from labctl.store.readers.stacking import repeats_agree, stack
+from labctl.readers import ScopeFile, read_file
+from labctl.readers.choosing import signal_channels
+from labctl.readers.files import chosen_trace, narrowed
+from labctl.readers.stacking import repeats_agree, stack
 from labctl.store.step import Step, StepRecord
 from labctl.trace import WAVES, Trace, Wave, parse_wave
 

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from labctl.analysis import Results
 from labctl.analysis.uncertainty import Array
-from labctl.config.units import from_si
 from labctl.report.style import COLOURS, MARKERS, WAVE_COLOURS, figure, plain
+from labctl.units import from_si
 
 _DOUBTFUL = "#777777"
 _LEGEND_WIDTH = 115

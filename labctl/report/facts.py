@@ -7,12 +7,12 @@ from typing import NamedTuple
 from labctl.analysis import Results, plug_properties
 from labctl.analysis.doubts import MEANINGS, step_list
 from labctl.config import toml
-from labctl.config.units import format_quantity, from_si
 from labctl.errors import InputError
 from labctl.events import Alarm, Finished, Note, Resumed, StepSkipped, describe
 from labctl.store.journal import read_events
 from labctl.store.run import RIG
 from labctl.trace import WAVES
+from labctl.units import format_quantity, from_si
 
 Facts = list[tuple[str, str]]
 _MOST_EVENTS = 200

@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from labctl.config.units import from_si
 from labctl.field.comparison import GassmannComparison
 from labctl.report.style import COLOURS, figure
+from labctl.units import from_si
 
 _PANELS = {"vp": ("Vp (m/s)", 1.0), "vs": ("Vs (m/s)", 1.0), "bulk": ("Bulk modulus (GPa)", 1e-9)}
 

@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 
 from labctl.analysis import Results
 from labctl.analysis.uncertainty import Array
-from labctl.config.units import ZERO_CELSIUS, from_si
 from labctl.report.style import COLOURS, figure
 from labctl.store.journal import read_telemetry
+from labctl.units import ZERO_CELSIUS, from_si
 
 _BINS = 1000
 _LINES = {"confining": "-", "pore": "--", "differential": ":", "axial": "-."}

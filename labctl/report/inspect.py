@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from labctl.config.units import from_si, time_unit_for
+from labctl.readers import Channel, ScopeFile
 from labctl.report import style
-from labctl.store.readers import Channel, ScopeFile
 from labctl.trace import Trace
+from labctl.units import from_si, time_unit_for
 
 _MOST_PANELS = 16
 _COLUMNS = 4000

@@ -14,7 +14,6 @@ from labctl import __version__
 from labctl.analysis import Results, load_results
 from labctl.analysis.density import is_dry
 from labctl.atomic import write_atomic
-from labctl.config.units import unit_name
 from labctl.errors import InputError
 from labctl.report import facts
 from labctl.report.curves import (
@@ -32,6 +31,7 @@ from labctl.report.stacks import MOST_TRACES, draw_stack
 from labctl.report.style import render
 from labctl.store.run import REPORT
 from labctl.trace import WAVES, Progress
+from labctl.units import unit_name
 
 COMPARISON = "comparison.html"
 _ERROR_BARS = "Bars are one standard deviation."

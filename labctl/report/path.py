@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from labctl.config.units import from_si
 from labctl.control.preview import Preview
 from labctl.control.programme import Flush, Measure, Wait
 from labctl.report import style
+from labctl.units import from_si
 
 
 def plot_path(preview: Preview, path: Path, unit: str = "MPa") -> None:

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from labctl.config.design import Design
-from labctl.store.export.cells import spreadsheet_text
+from labctl.heads.design import Design
+from labctl.spreadsheet import spreadsheet_text
 from transducer_sim import DesignError, Figures, HalfSpace, Head, Response, assess
 from transducer_sim.cautions import head_cautions, pulse_cautions
 from transducer_sim.materials import Stock

@@ -1,1 +1,1 @@
-"""The run directory, scope-file readers and exports."""
+"""The run folder."""

@@ -7,9 +7,9 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
-from labctl.config.units import from_si, to_si
 from labctl.events import Event, Reading, Settling, Traces, describe
 from labctl.store.run import EVENTS, TELEMETRY
+from labctl.units import from_si, to_si
 
 # Each column's field of `Reading`, its unit and dimension, and its decimals.
 _COLUMNS = {

@@ -9,7 +9,6 @@ import tomli_w
 
 from labctl.analysis import Results, analyze
 from labctl.bench.tasks import Mount
-from labctl.config.units import format_quantity
 from labctl.control.session import Session
 from labctl.errors import InputError, LabctlError, RunFault
 from labctl.events import Event, Finished, Prompt, Subscriber
@@ -24,6 +23,7 @@ from labctl.sweep.opening import (
     open_unloading,
 )
 from labctl.trace import Progress
+from labctl.units import format_quantity
 
 Ask = Callable[[Prompt], str | None]
 Drive = Callable[[Session], Finished]

@@ -8,7 +8,6 @@ from typing import Any
 from textual.app import App
 
 from labctl import sweep
-from labctl.config.units import parse_quantity
 from labctl.control.session import Session
 from labctl.errors import InputError, LabctlError
 from labctl.events import conditions_text
@@ -18,6 +17,7 @@ from labctl.tui.choices import typed_path
 from labctl.tui.dialogs import FormDialog, Question, confirmation
 from labctl.tui.station import Bench, Station
 from labctl.tui.wording import celsius, one_line
+from labctl.units import parse_quantity
 
 Goal = tuple[float, float, float | None]
 

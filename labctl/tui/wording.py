@@ -4,9 +4,9 @@ import math
 import unicodedata
 from dataclasses import dataclass
 
-from labctl.config.units import from_si, unit_name
 from labctl.errors import InputError, LabctlError
 from labctl.tui.canvas import Floats
+from labctl.units import from_si, unit_name
 
 UNKNOWN = "–"
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from labctl import rockphysics
 from labctl.analysis.density import is_dry
-from labctl.config.units import ROOM_PRESSURE, ROOM_TEMPERATURE
 from labctl.errors import InputError
+from labctl.units import ROOM_PRESSURE, ROOM_TEMPERATURE
 
 
 class PoreFluid(NamedTuple):

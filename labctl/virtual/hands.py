@@ -8,7 +8,7 @@ import numpy as np
 from drivers.errors import NoTrigger
 from drivers.roles import Operator, ScopeSetup, Waveform
 from labctl.bench.tasks import Line
-from labctl.config.units import format_quantity
+from labctl.units import format_quantity
 from labctl.virtual.lab import Lab
 
 _PUMPING_TIME = 30.0

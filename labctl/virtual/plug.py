@@ -8,9 +8,9 @@ from labctl.analysis.density import is_dry, plug_properties
 from labctl.analysis.zero_times import MATERIALS
 from labctl.bench.tasks import Mount
 from labctl.config.sample import DRY, Sample
-from labctl.config.units import ROOM_TEMPERATURE
 from labctl.config.virtual import Preset, VirtualConfig
 from labctl.errors import InputError, suggestion
+from labctl.units import ROOM_TEMPERATURE
 from labctl.virtual.fluids import pore_fluid
 
 _MILLIDARCY = 9.869233e-16

@@ -7,8 +7,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from labctl import rockphysics
-from labctl.config.units import ROOM_TEMPERATURE
 from labctl.trace import Wave
+from labctl.units import ROOM_TEMPERATURE
 from labctl.virtual.fluids import PoreFluid, pore_fluid
 from labctl.virtual.plug import Plug
 

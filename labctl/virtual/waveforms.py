@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 import transducer_sim
-from labctl.config.units import ZERO_CELSIUS
 from labctl.config.virtual import SignalConfig
 from labctl.trace import Wave
+from labctl.units import ZERO_CELSIUS
 from labctl.virtual.plug import Plug
 from labctl.virtual.rock import Speeds
 from transducer_sim import Head, Layer, Material, PitchCatch

@@ -18,18 +18,18 @@ from pathlib import Path
 import numpy as np
 
 from labctl.config.calibration import load_calibration, parse_zero_times
-from labctl.config.design import load_design
 from labctl.config.plan import load_plan
 from labctl.config.rig import load_rig
 from labctl.config.sample import load_sample
-from labctl.config.scenario import load_scenario
-from labctl.config.units import parse_quantity
 from labctl.errors import InputError
+from labctl.field.scenario_file import load_scenario
+from labctl.heads.design import load_design
 from labctl.importing.from_names import list_folder
 from labctl.importing.from_table import list_table
 from labctl.importing.pressure_log import join_log
 from labctl.importing.shots import make_steps
-from labctl.store.readers import read_trace
+from labctl.readers import read_trace
+from labctl.units import parse_quantity
 from tests.files import binary_layouts, text_layouts
 
 MEMORY = 1_500_000_000

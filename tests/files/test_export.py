@@ -6,8 +6,8 @@ import openpyxl
 import pytest
 
 from labctl.errors import InputError
+from labctl.export.run import export_run
 from labctl.importing import import_run
-from labctl.store.export.run import export_run
 from labctl.store.run import RunDirectory
 from labctl.store.step import Conditions, Step, StepRecord
 from labctl.trace import Trace

@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from labctl.store.readers import read_file, read_trace
+from labctl.readers import read_file, read_trace
 from tests.files import binary_layouts, text_layouts
 from tests.files.records import assert_is_the_record
 

@@ -8,11 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from labctl.config.sample import load_sample
-from labctl.config.units import format_quantity, parse_quantity
 from labctl.errors import InputError
 from labctl.importing.times import parse_stamps
-from labctl.store import workbook
-from labctl.store.table import read_table
+from labctl.readers import workbook
+from labctl.readers.table import read_table
+from labctl.units import format_quantity, parse_quantity
 from tests.files.binary_layouts import xlsx
 
 CLEAN = "name,load (kPa)\ná,1250.5\nb,-2.25\nc,\n"

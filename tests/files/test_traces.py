@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from labctl.errors import InputError
-from labctl.store.readers import files, read_file, read_trace
+from labctl.readers import files, read_file, read_trace
 from tests.files import binary_layouts as binary
 from tests.files import text_layouts as text
 from tests.files.records import CODES, COUNT, DT, SYNC, T0, TIMES, VOLTS, assert_is_the_record, rows

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from labctl.config.design import design_text, load_design
-from labctl.store.impedance import read_impedance
+from labctl.heads.design import design_text, load_design
+from labctl.readers.impedance import read_impedance
 from tests.transducer.exact import solve
 from transducer_sim import HalfSpace, Head, Layer, Material, Piezo
 

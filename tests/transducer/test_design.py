@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from labctl.config.design import bundled_designs, design_text, load_design
-from labctl.config.design_edits import Draft, expand_values
 from labctl.errors import InputError
+from labctl.heads.design import bundled_designs, design_text, load_design
+from labctl.heads.design_edits import Draft, expand_values
 from transducer_sim import Burst, Cable, Circuit, Electronics, HalfSpace, Material, Square, Tuning
 from transducer_sim.cautions import head_cautions
 

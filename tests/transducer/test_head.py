@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from labctl.config.design import load_design
+from labctl.heads.design import load_design
 from tests.transducer.exact import EPSILON_0, random_head, solve, solve_pair
 from transducer_sim import (
     Cable,

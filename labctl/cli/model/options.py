@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from labctl.config.units import parse_number, parse_quantity
 from labctl.errors import InputError
+from labctl.units import parse_number, parse_quantity
 
 if TYPE_CHECKING:
     from labctl.field.logs import Layers

@@ -5,10 +5,10 @@ from textual.containers import Horizontal, Vertical
 from textual.content import Content
 from textual.widgets import Digits
 
-from labctl.config.units import from_si
 from labctl.tui.panels.panel import Panel, Text, bar, lines, retitle
 from labctl.tui.station import Station
 from labctl.tui.wording import UNKNOWN, celsius, fixed
+from labctl.units import from_si
 
 _WRONG = "bold $text-error"
 _ACOUSTIC = ("scope", "pulser", "switch")

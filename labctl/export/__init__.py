@@ -1,0 +1,1 @@
+"""Results and waveforms in other programs' formats."""

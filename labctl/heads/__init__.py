@@ -1,0 +1,1 @@
+"""Head designs and their file format."""
