@@ -22,6 +22,7 @@ USUAL_VENTED = 0.2e6
 _PRESSURE = {
     "MPa": 1e6, "psi": PSI, "bar": 1e5, "kPa": 1e3, "GPa": 1e9, "Pa": 1.0, "kbar": 1e8,
     "ksi": 1e3 * PSI, "kpsi": 1e3 * PSI, "psig": PSI, "barg": 1e5, "atm": ROOM_PRESSURE,
+    "mbar": 1e2, "hPa": 1e2, "N/mm2": 1e6,
 }  # fmt: skip
 _TIME = {
     "s": 1.0, "us": 1e-6, "min": 60.0, "h": 3600.0, "ms": 1e-3, "ns": 1e-9, "ps": 1e-12,
@@ -29,6 +30,9 @@ _TIME = {
 }  # fmt: skip
 _LENGTH = {"mm": 1e-3, "in": 0.0254, "cm": 1e-2, "m": 1.0, "um": 1e-6, "km": 1e3, "ft": 0.3048}
 _VOLUME = {"mL": 1e-6, "L": 1e-3, "uL": 1e-9, "cm3": 1e-6, "m3": 1.0}
+_POUND_FORCE = 4.4482216152605
+_STRAIN = {"%": 1e-2, "ue": 1e-6, "me": 1e-3, "strain": 1.0, "mm/mm": 1.0, "m/m": 1.0,
+           "in/in": 1.0, "um/m": 1e-6, "mm/m": 1e-3, "ppm": 1e-6}  # fmt: skip
 _DEGREES = {"C": 1.0, "K": 1.0, "F": 5 / 9}
 _TEMPERATURE_ZERO = {"C": ZERO_CELSIUS, "K": 0.0, "F": 459.67 * 5 / 9}
 
@@ -43,7 +47,17 @@ _UNITS: dict[str, dict[str, float]] = {
     "absolute_pressure": _PRESSURE | {"psia": PSI, "bara": 1e5, "barsa": 1e5},
     "time": _TIME,
     "length": _LENGTH,
+    "depth": {"m": 1.0, "ft": 0.3048, "km": 1e3},
+    "area": {f"{unit}2": _LENGTH[unit] ** 2 for unit in ("mm", "cm", "in", "m")},
     "volume": _VOLUME,
+    "force": {"kN": 1e3, "N": 1.0, "MN": 1e6, "lbf": _POUND_FORCE, "kip": 1e3 * _POUND_FORCE,
+              "kgf": 9.80665},
+    "strain": _STRAIN,
+    "bridge_ratio": {"mV/V": 1e-3, "uV/V": 1e-6, "V/V": 1.0},
+    "current": {"mA": 1e-3, "A": 1.0, "uA": 1e-6},
+    "gain": {"dB": 1.0},
+    "energy": {"uJ": 1e-6, "mJ": 1e-3, "J": 1.0},
+    "compressibility": {f"1/{unit}": 1 / _PRESSURE[unit] for unit in ("GPa", "MPa", "Pa", "psi")},
     "temperature": _DEGREES,
     "temperature_difference": _DEGREES,
     "pressure_rate": _per(_PRESSURE, _TIME, "min", "s", "h"),
@@ -94,6 +108,15 @@ _SPELLINGS = {
         "ohm": "ohms",
         "deg": "degree degrees",
         "MRayl": "mrayls",
+        "N": "newton newtons",
+        "kip": "kips",
+        "ue": "uε ustrain microstrain microstrains",
+        "me": "mε mstrain millistrain",
+        "%": "percent pct",
+        "D": "darcy darcies",
+        "mD": "millidarcy millidarcies",
+        "uD": "microdarcy",
+        "nD": "nanodarcy",
     }.items()
     for word in words.split()
 }
@@ -132,7 +155,9 @@ def _plain(unit: str) -> str:
 @cache
 def _folded_units(dimension: str | None) -> frozenset[str]:
     tables = _UNITS.values() if dimension is None else [_UNITS[dimension]]
-    return frozenset(name.lower() for table in tables for name in table)
+    names = frozenset(name.lower() for table in tables for name in table)
+    # In a heading such as "Axial strain", the word names the quantity.
+    return names if dimension else names - {"strain"}
 
 
 def is_unit(word: str, dimension: str | None = None) -> bool:

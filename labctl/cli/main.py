@@ -6,54 +6,101 @@ A command's module has a docstring (its help), `EXAMPLE`, `configure(parser)` an
 
 import argparse
 import importlib
+import importlib.util
 import io
+import keyword
 import os
-import re
 import sys
 from collections.abc import Sequence
-from typing import NoReturn
 
 from labctl import __version__
+from labctl.cli.parsing import CommandParser, fill
 from labctl.errors import InputError, LabctlError, suggestion
+from labctl.extras import EXTRAS, missing_library
 
-COMMANDS = {
-    "demo": "run a whole sweep on the virtual rig",
-    "init": "write rig, sample and plan files to start from",
-    "check": "test a rig's wiring without moving a pump",
-    "run": "run a pressure sweep",
-    "resume": "continue an interrupted run",
-    "unload": "bring a rig safely down to room pressure",
-    "tui": "the bench in a terminal",
-    "calibrate": "measure the zero times of the heads",
-    "inspect": "say what is in a saved scope file",
-    "pick": "pick first breaks in saved scope files",
-    "import": "make a run from saved scope files",
-    "analyze": "pick a run again and recompute its results",
-    "splitting": "find the fast shear direction from rotated or four-component traces",
-    "attenuation": "measure Q against a reference standard",
-    "report": "write the HTML report of a run, or compare runs",
-    "export": "write results or waveforms as CSV, xlsx or SEG-Y",
-    "transducer": "design an ultrasonic head",
-    "model": "rock physics: fluids, substitution, cracks and seismic response",
-    "emulate": "serve one emulated instrument on loopback",
-    "serve": "serve a virtual rig as a process of its own",
+GROUPS = {
+    "Get started": {
+        "demo": "run a whole sweep on the virtual rig",
+        "init": "write rig, sample and plan files to start from",
+        "tui": "open the bench in this terminal",
+    },
+    "Measure": {
+        "check": "test a rig's wiring and instruments",
+        "calibrate": "measure the zero times of the heads",
+        "run": "run a pressure sweep",
+        "resume": "go on with an interrupted run",
+    },
+    "Watch and steer a run": {
+        "status": "show what a run or a rig is doing",
+        "hold": "keep the present pressures, and go on watching",
+        "continue": "go on after a hold or a stop",
+        "stop": "stop the pumps and the heat at once",
+        "unload": "bring a rig safely down to room pressure",
+        "answer": "reply to a run's question",
+        "note": "add a note to a run's log",
+        "amend": "change the steps that are still to come",
+    },
+    "Analyse waveforms": {
+        "inspect": "say what is in a saved scope file",
+        "import": "make a run from saved scope files",
+        "pick": "pick first breaks in saved scope files",
+        "analyze": "pick a run again and recompute its results",
+        "splitting": "find the fast shear direction",
+        "attenuation": "measure Q against a reference standard",
+        "score": "score a picker against reference picks",
+    },
+    "Write it up": {
+        "report": "write the report of a run, or compare runs",
+        "campaign": "put many plugs in one table and one report",
+        "export": "write results or waveforms for other programs",
+    },
+    "Model": {
+        "model": "rock physics: fluids, substitution, cracks, seismic response",
+        "field": "carry lab results to simulator grids and seismic surveys",
+        "transducer": "design an ultrasonic head",
+    },
+    "Rehearse without hardware": {
+        "serve": "serve a virtual rig as a process of its own",
+        "emulate": "serve one emulated instrument on this computer",
+    },
 }
 
 
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message} (see '{self.prog} --help')")
+def _module(command: str) -> str:
+    return f"labctl.cli.{command}{'_' if keyword.iskeyword(command) else ''}"
+
+
+COMMANDS = {
+    name: summary
+    for group in GROUPS.values()
+    for name, summary in group.items()
+    if importlib.util.find_spec(_module(name))
+}
 
 
 def _overview() -> str:
-    listing = "\n".join(f"  {name:<12}{summary}" for name, summary in COMMANDS.items())
-    return (
-        "usage: labctl COMMAND [options]\n\n"
-        "An open controller for the ultrasonic rock-physics bench.\n\n"
-        f"commands:\n{listing}\n\n"
-        "'labctl COMMAND --help' explains one, and 'labctl --version' prints the version.\n\n"
-        "example:\n  labctl demo --out first-run"
+    parts = [
+        "usage: labctl COMMAND [options]",
+        fill("An open controller for the ultrasonic rock-physics bench."),
+    ]
+    for title, group in GROUPS.items():
+        lines = (fill(summary, f"  {name:<13}") for name, summary in group.items())
+        parts.append("\n".join([f"{title}:", *lines]))
+    parts.append(
+        fill("'labctl COMMAND --help' explains one. 'labctl --version' gives the version.")
     )
+    return "\n\n".join([*parts, "example:\n  labctl demo --out first-run"])
+
+
+def command_parser(name: str) -> argparse.ArgumentParser:
+    """The parser of one command, with all its options."""
+    command = importlib.import_module(_module(name))
+    example = "\n".join(f"  {line}" for line in command.EXAMPLE.strip().splitlines())
+    parser = CommandParser(
+        prog=f"labctl {name}", description=command.__doc__, epilog=f"example:\n{example}"
+    )
+    command.configure(parser)
+    return parser
 
 
 def _dispatch(arguments: Sequence[str]) -> int:
@@ -64,19 +111,19 @@ def _dispatch(arguments: Sequence[str]) -> int:
     if name not in COMMANDS:
         hint = suggestion(name, COMMANDS) or " (see 'labctl --help')"
         raise InputError(f"unknown command '{name}'{hint}")
-    command = importlib.import_module(f"labctl.cli.{'import_' if name == 'import' else name}")
-    example = "\n".join(f"  {line}" for line in command.EXAMPLE.strip().splitlines())
-    parser = _Parser(
-        prog=f"labctl {name}",
-        description=command.__doc__,
-        epilog=f"example:\n{example}",
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-        allow_abbrev=False,
-    )
-    command.configure(parser)
-    # argparse takes -10C for an option, unless a space makes it a value.
-    arguments = [f" {word}" if re.fullmatch(r"-\.?\d.*", word) else word for word in arguments]
-    return int(command.run(parser.parse_args(arguments[1:])))
+    try:
+        options = command_parser(name).parse_args(arguments[1:])
+        return int(importlib.import_module(_module(name)).run(options))
+    except ModuleNotFoundError as error:
+        if error.name not in EXTRAS:
+            raise
+        raise missing_library(error.name, f"'labctl {name}'") from None
+
+
+def _complain(message: str) -> None:
+    """One line in a log or a pipe, and wrapped at spaces in a terminal."""
+    text = f"labctl: {message}"
+    print("\n".join(map(fill, text.split("\n"))) if sys.stderr.isatty() else text, file=sys.stderr)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -88,15 +135,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         return _dispatch(sys.argv[1:] if arguments is None else arguments)
     except LabctlError as error:
-        print(f"labctl: {error}", file=sys.stderr)
+        _complain(str(error))
         return error.exit_code
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
-        print(f"labctl: {place}{error.strerror or error}", file=sys.stderr)
+        _complain(f"{place}{error.strerror or error}")
         return InputError.exit_code
     except KeyboardInterrupt:
-        print("labctl: interrupted", file=sys.stderr)
+        _complain("interrupted")
         return 130
