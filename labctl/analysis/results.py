@@ -3,7 +3,7 @@
 import csv
 import io
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,10 +12,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from labctl.analysis.additions import Addition, Draft
 from labctl.analysis.corrections import Correction, in_force
 from labctl.analysis.density import fluid_of
 from labctl.analysis.doubts import step_flags
+from labctl.analysis.experiment_columns import experiment_columns
 from labctl.analysis.measures import SHEAR, PickedStep, measure
+from labctl.analysis.pick_columns import pick_columns
 from labctl.analysis.uncertainty import Array, Estimate
 from labctl.config.calibration import Calibration
 from labctl.config.sample import Sample
@@ -48,6 +51,7 @@ COLUMNS = (
     *(name + ending for name in _FURTHER for ending in ("", "_sd")),
 )
 
+_ADDITIONS: tuple[Callable[[Draft], Addition], ...] = (pick_columns, experiment_columns)
 _UNTRUSTED = "ambiguous", "impossible_velocity"
 
 
@@ -111,10 +115,19 @@ class Results:
 
     def to_csv(self) -> str:
         text, columns = io.StringIO(), self.columns
+        digits = {name: self._digits(name) for name in columns}
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow(map(spreadsheet_text, columns))
-        writer.writerows([_cell(name, row.get(name)) for name in columns] for row in self.rows)
+        writer.writerows(
+            [_cell(row.get(name), digits[name]) for name in columns] for row in self.rows
+        )
         return text.getvalue()
+
+    def _digits(self, column: str) -> int:
+        """A user's own numbers keep every figure."""
+        if column not in COLUMNS and column.removesuffix("_sd") not in self.estimates:
+            return 15
+        return 3 if column.endswith("_sd") else 8
 
 
 def _waves_behind(column: str, reading: PickedStep) -> Sequence[Wave]:
@@ -128,11 +141,10 @@ def _waves_behind(column: str, reading: PickedStep) -> Sequence[Wave]:
     return [wave for wave in WAVES if name.startswith((f"t{wave}_", f"v{wave}_"))]
 
 
-def _cell(column: str, value: object) -> str:
+def _cell(value: object, digits: int) -> str:
     if value is None:
         return ""
     if isinstance(value, float):
-        digits = 15 if column not in COLUMNS else 3 if column.endswith("_sd") else 8
         return f"{value:.{digits}g}"
     return spreadsheet_text(value) if isinstance(value, str) else str(value)
 
@@ -158,8 +170,9 @@ def tabulate(
     calibration: Calibration | None,
     readings: Sequence[PickedStep],
     path: PressurePath,
+    run: Path | None = None,
 ) -> tuple[list[Row], dict[str, Estimate], list[str]]:
-    """The rows, the estimates that they were filled from, and warnings about the fluids."""
+    """The rows, the estimates that they were filled from, and warnings. `run` is None if live."""
     estimates, notes = measure(sample, calibration, readings)
     estimates |= _condition_estimates([reading.record for reading in readings])
     numbers = {name: estimates[name].value.tolist() for name in MEASURED}
@@ -176,8 +189,16 @@ def tabulate(
             "fluid": fluid_of(sample, record),
             "elapsed_s": record.elapsed,
         }
-        carried = {f"{k} (table)" if k in COLUMNS else k: v for k, v in record.extra.items()}
-        rows.append({name: cells[name] for name in COLUMNS} | carried)
+        rows.append({name: cells[name] for name in COLUMNS})
+    for contribute in _ADDITIONS:
+        addition = contribute(Draft(sample, calibration, readings, rows, estimates, run))
+        addition.add_to(rows)
+        estimates |= addition.measured
+        notes += addition.warnings
+    labels = sample.labels
+    for row, reading in zip(rows, readings, strict=True):
+        for origin, carried in (("table", reading.record.extra), ("sample", labels)):
+            row.update({f"{k} ({origin})" if k in row else k: v for k, v in carried.items()})
     return rows, estimates, notes
 
 

@@ -26,9 +26,11 @@ from labctl.report.curves import (
     pressure_axis,
     series_of,
 )
+from labctl.report.experiment_sections import experiment_sections
 from labctl.report.history import draw_history
+from labctl.report.picking_sections import picking_sections
 from labctl.report.stacks import MOST_TRACES, draw_stack
-from labctl.report.style import render
+from labctl.report.style import figure, render
 from labctl.store.run import REPORT
 from labctl.trace import WAVES, Progress
 from labctl.units import unit_name
@@ -158,6 +160,20 @@ def _run_plots(results: Results, unit: str) -> Iterator[_Plot]:
         drawing = draw_stack(results, wave, pressure)
         yield _Plot("Waveforms", f"waveforms-{wave}", drawing, caption if drawing else "")
     yield from _gassmann_plots({results.sample.name: results}, unit)
+    for section in (*experiment_sections(results, unit), *picking_sections(results, unit)):
+        for text in (*section.paragraphs, *(f"{k}: {v}" for k, v in section.facts)):
+            yield _Plot(section.title, "text", None, text)
+        for plot in section.plots:
+            drawing = figure()
+            for axes, subplot in zip(
+                drawing.subplots(1, len(plot.subplots), squeeze=False)[0],
+                plot.subplots,
+                strict=True,
+            ):
+                axes.set(xlabel=subplot.x_label, ylabel=subplot.y_label)
+                for curve in subplot.curves:
+                    axes.plot(curve.x, curve.y, "o" * curve.markers + "-" * bool(curve.line))
+            yield _Plot(section.title, plot.name, drawing, plot.caption)
 
 
 def _comparison_plots(runs: dict[str, Results], unit: str) -> Iterator[_Plot]:

@@ -8,7 +8,8 @@ from labctl.analysis.density import is_dry, plug_properties
 from labctl.analysis.zero_times import MATERIALS
 from labctl.bench.tasks import Mount
 from labctl.config.sample import DRY, Sample
-from labctl.config.virtual import Preset, VirtualConfig
+from labctl.config.virtual import VirtualConfig
+from labctl.config.virtual_rock import Preset
 from labctl.errors import InputError, suggestion
 from labctl.units import ROOM_TEMPERATURE
 from labctl.virtual.fluids import pore_fluid
@@ -27,7 +28,7 @@ _STANDARD_Q = 5000.0
 
 @dataclass(frozen=True, kw_only=True)
 class Plug:
-    """In SI. `RockConfig` says what each value means."""
+    """The true properties of a virtual plug, in SI. `RockConfig` says what each one means."""
 
     dry_bulk: float
     dry_shear: float
@@ -42,6 +43,12 @@ class Plug:
     creep: float = 0.0
     creep_time: float = 60.0
     crack_density: float = 0.0
+    crack_closure: float = 0.0
+    epsilon: float = 0.0
+    gamma: float = 0.0
+    delta: float = 0.0
+    orientation: float = math.pi / 2
+    """From the symmetry axis, which is normal to the cracks and the layers, to the plug's."""
     fast_direction: float = 0.0
     qp: float = 200.0
     qs: float = 200.0
@@ -75,7 +82,8 @@ _ROCK = Plug(
     stress_coefficient=0.95,
     hysteresis=0.12,
     creep=0.05,
-    crack_density=0.025,
+    crack_density=0.035,
+    crack_closure=0.55,
     thermal_softening=3e-4,
     variation=0.05,
 )
@@ -85,7 +93,7 @@ PRESETS: dict[Preset, Plug] = {
     "marly": replace(
         _ROCK, dry_bulk=16.6e9, dry_shear=8.5e9, mineral_modulus=83e9, grain_density=2720.0,
         porosity=0.29, permeability=10 * _MILLIDARCY, softening=0.25, closing_pressure=8e6,
-        stress_coefficient=0.9, crack_density=0.035, qp=150.0, qs=150.0,
+        stress_coefficient=0.9, crack_density=0.04, crack_closure=0.25, qp=150.0, qs=150.0,
     ),
     "vuggy": replace(
         _ROCK, dry_bulk=32.3e9, dry_shear=18.4e9, mineral_modulus=72e9, grain_density=2700.0,
@@ -101,15 +109,25 @@ PRESETS: dict[Preset, Plug] = {
         softening=0.6, closing_pressure=9e6, stress_coefficient=1.0, hysteresis=0.3, creep=0.1,
         crack_density=0.0, qp=60.0, qs=50.0,
     ),
+    "shale": replace(
+        _ROCK, dry_bulk=14e9, dry_shear=9e9, mineral_modulus=30e9, porosity=0.08,
+        permeability=1e-4 * _MILLIDARCY, softening=0.15, closing_pressure=20e6, crack_density=0.0,
+        epsilon=0.22, gamma=0.25, delta=0.1, orientation=0.0, qp=60.0, qs=50.0,
+    ),
 }  # fmt: skip
 
 
 def make_plug(config: VirtualConfig, sample: Sample | None) -> Plug:
     """The rig file's word comes first, then the sample file's, then the preset's."""
     stated = config.rock.model_dump(exclude={"preset"}, exclude_none=True)
-    plug = _varied(PRESETS[config.rock.preset], stated.get("variation"), config.seed)
+    preset = PRESETS[config.rock.preset]
+    plug = _varied(preset, stated.get("variation"), config.seed)
     if sample is not None:
         plug = _suited(plug, sample, stated.get("porosity"))
+    scale = _frame_share(stated.get("porosity", plug.porosity)) / _frame_share(preset.porosity)
+    plug = replace(plug, dry_bulk=plug.dry_bulk * scale, dry_shear=plug.dry_shear * scale)
+    if "crack_density" in stated:
+        plug = replace(plug, crack_closure=0.0)
     plug = replace(plug, **stated)
     bound = (1 - plug.porosity) * plug.mineral_modulus
     if "dry_bulk" in stated and plug.dry_bulk >= bound:
@@ -122,6 +140,11 @@ def make_plug(config: VirtualConfig, sample: Sample | None) -> Plug:
     shrink = 0.9 * bound / plug.dry_bulk
     shear = stated.get("dry_shear", plug.dry_shear * shrink)
     return replace(plug, dry_bulk=plug.dry_bulk * shrink, dry_shear=shear)
+
+
+def _frame_share(porosity: float) -> float:
+    """A dry frame's modulus over its mineral's (Krief and others 1990), floored for loose sand."""
+    return max(float((1 - porosity) ** (3 / (1 - porosity))), 0.02)
 
 
 def _varied(plug: Plug, variation: float | None, seed: int) -> Plug:
@@ -142,6 +165,7 @@ def _suited(plug: Plug, sample: Sample, porosity: float | None) -> Plug:
         plug,
         length=sample.length,
         diameter=sample.diameter or plug.diameter,
+        orientation=plug.orientation if sample.orientation is None else sample.orientation,
         porosity=porosity,
         grain_density=plug.grain_density if dry is None else max(dry, 50.0) / (1 - porosity),
         mineral_modulus=sample.mineral_modulus or plug.mineral_modulus,

@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from labctl import rockphysics
+from labctl.errors import InputError
 from labctl.trace import Wave
 from labctl.units import ROOM_TEMPERATURE
 from labctl.virtual.fluids import PoreFluid, pore_fluid
@@ -18,6 +19,8 @@ _MINERAL_SHEAR_RATIO = 0.8
 
 
 class Speeds(NamedTuple):
+    """The velocities along the plug of P and of the two shear waves, and the bulk density."""
+
     p: float
     fast: float
     slow: float
@@ -25,7 +28,9 @@ class Speeds(NamedTuple):
 
 
 @dataclass
-class Memory:
+class RockState:
+    """What the rock keeps from its past: its pore fluids and its loading."""
+
     fluid: str
     former_fluid: str
     swept: float = 1.0
@@ -36,10 +41,15 @@ class Memory:
     """The load, as far as the slow part of the rock has followed it."""
 
 
+Memory = RockState
+
+
 class Rock:
-    def __init__(self, plug: Plug, memory: Memory | None = None) -> None:
+    """A virtual plug as it responds to pressure, temperature and pore fluid."""
+
+    def __init__(self, plug: Plug, memory: RockState | None = None) -> None:
         self.plug = plug
-        self.memory = memory or Memory(plug.fluid, plug.fluid)
+        self.memory = memory or RockState(plug.fluid, plug.fluid)
 
     def _load(self, confining: float, pore: float) -> float:
         effective = max(confining - self.plug.stress_coefficient * pore, 0.0)
@@ -62,16 +72,30 @@ class Rock:
         memory.swept = min(memory.swept + volume / (_SWEEP * self.plug.pore_volume), 1.0)
 
     def speeds(
-        self, confining: float, pore: float, temperature: float, settled: bool = False
+        self,
+        confining: float,
+        pore: float,
+        temperature: float,
+        settled: bool = False,
+        axial: float = 0.0,
     ) -> Speeds:
-        """Now, or once the rock has finished creeping."""
+        """Now, or once the rock has finished creeping. `axial` is the stress above confining.
+
+        A wave is stiffened by the stresses along its path and along its particle motion. So P
+        feels all of an axial load, and S half of it.
+        """
         plug, memory = self.plug, self.memory
         load = self._load(confining, pore)
         if not settled:
             load += plug.creep * (memory.crept - load)
         # Rounded far below what a pick resolves, so that the shots of an average share one answer.
-        state = round(load / 500) * 500.0, round(pore, -3), round(temperature, 2)
-        return _speeds(plug, *state, memory.fluid, memory.former_fluid, round(memory.swept, 4))
+        state = round(pore, -3), round(temperature, 2)
+        fluids = memory.fluid, memory.former_fluid, round(memory.swept, 4)
+        for_p, for_s = (
+            _speeds(plug, round((load + share * max(axial, 0.0)) / 500) * 500.0, *state, *fluids)
+            for share in (1.0, 0.5)
+        )
+        return for_s._replace(p=for_p.p)
 
     def by_wave(self, speeds: Speeds) -> dict[Wave, float]:
         """Each shear crystal is given the wave that it is more nearly aligned with."""
@@ -94,24 +118,47 @@ def _speeds(
         # Two fluids lie in patches while one displaces the other, so their moduli average.
         pairs = zip(fluid, named(old), strict=True)
         fluid = PoreFluid(*(swept * a + (1 - swept) * b for a, b in pairs))
-    law = rockphysics.ExponentialLaw(limit=1.0, deficit=plug.softening, scale=plug.closing_pressure)
+    open_share = math.exp(-load / plug.closing_pressure)
     warming = max(temperature - ROOM_TEMPERATURE, 0.0)
-    share = float(law(load)) * max(1 - plug.thermal_softening * warming, 0.1)
     with warnings.catch_warnings(action="ignore", category=rockphysics.RangeWarning):
-        moduli = _moduli(plug, share * plug.dry_bulk, share * plug.dry_shear, fluid)
+        dry = _dry_frame(plug, open_share, max(1 - plug.thermal_softening * warming, 0.1))
+        frame, extra = _saturated(plug, dry, fluid)
     density = (1 - plug.porosity) * plug.grain_density + plug.porosity * fluid.density
-    p, fast, slow = (math.sqrt(modulus / density) for modulus in moduli)
+    along = rockphysics.phase_velocities(frame, density=density, angle=plug.orientation)
+    p = math.sqrt(along.vp**2 + 4 / 3 * extra / density)
+    slow, fast = sorted(math.sqrt(v**2 + extra / density) for v in (along.vsv, along.vsh))
     return Speeds(p, fast, slow, density)
 
 
-def _moduli(plug: Plug, bulk: float, shear: float, fluid: PoreFluid) -> tuple[float, float, float]:
-    """For P, fast S and slow S, along one set of cracks: Hudson, then Brown and Korringa."""
+def _dry_frame(plug: Plug, open_share: float, thermal: float) -> rockphysics.Stiffness:
+    """Hudson's aligned cracks in a frame that may be layered. `open_share` is 1 with no load."""
+    loss = plug.softening * open_share
+    bulk, shear = (thermal * (1 - loss) * m for m in (plug.dry_bulk, plug.dry_shear))
+    cracks = plug.crack_density * (1 - plug.crack_closure * (1 - open_share))
     try:
-        frame = rockphysics.hudson(bulk=bulk, shear=shear, crack_density=plug.crack_density)
+        c = rockphysics.hudson(bulk=bulk, shear=shear, crack_density=cracks)
     except ValueError:
         # The second-order term fails in a frame whose Poisson's ratio is near a half.
-        frame = rockphysics.hudson(bulk=bulk, shear=shear, crack_density=0.0)
-    mineral, porosity = plug.mineral_modulus, plug.porosity
+        c = rockphysics.hudson(bulk=bulk, shear=shear, crack_density=0.0)
+    if not (plug.epsilon or plug.gamma or plug.delta):
+        return c
+    # Soft pores lie along the layers, so waves along the layers lose only half as much to them.
+    along_layers = (1 - loss / 2) / (1 - loss)
+    c11, c66 = (
+        along_layers * (1 + 2 * excess) * stiffness
+        for excess, stiffness in ((plug.epsilon, c.c11), (plug.gamma, c.c66))
+    )
+    squared = (c.c13 + c.c44) ** 2 + 2 * plug.delta * c.c33 * (c.c33 - c.c44)
+    if squared < 0:
+        raise InputError("virtual.rock.delta: no solid with these moduli has so low a delta")
+    return rockphysics.Stiffness(c11=c11, c33=c.c33, c13=squared**0.5 - c.c44, c44=c.c44, c66=c66)
+
+
+def _saturated(
+    plug: Plug, frame: rockphysics.Stiffness, fluid: PoreFluid
+) -> tuple[rockphysics.Stiffness, float]:
+    """By Brown and Korringa, with the shear modulus that a viscous filling adds."""
+    mineral, porosity, shear = plug.mineral_modulus, plug.porosity, float(frame.c66)
     if fluid.bulk and porosity:
         filling = min(fluid.bulk, 0.9 * mineral)
         frame = rockphysics.brown_korringa(
@@ -125,4 +172,4 @@ def _moduli(plug: Plug, bulk: float, shear: float, fluid: PoreFluid) -> tuple[fl
             k_dry=shear, k_mineral=grain, k_fluid=fluid.shear, porosity=porosity
         )
         extra = float(filled) - shear
-    return float(frame.c11) + 4 / 3 * extra, float(frame.c66) + extra, float(frame.c44) + extra
+    return frame, extra
