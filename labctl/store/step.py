@@ -57,9 +57,14 @@ class StepRecord:
     """Copied to the results, such as `step:unsettled`."""
     extra: Mapping[str, str | float] = field(default_factory=dict)
     """Further columns, carried into the results under these names."""
+    channels: Mapping[str, float] = field(default_factory=dict)
+    """What each read-only channel showed, by name, in SI. One that failed is left out."""
 
     def to_json(self) -> str:
-        return json.dumps(asdict(self))
+        data = asdict(self)
+        if not self.channels:  # so that release 0.1.0 can still open a run that has none
+            del data["channels"]
+        return json.dumps(data)
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "StepRecord":
