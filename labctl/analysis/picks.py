@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
+from typing import Any
 
 from labctl import __version__, picking
 from labctl.analysis.corrections import Correction
@@ -12,6 +13,7 @@ from labctl.config.sample import Sample
 from labctl.errors import InputError
 from labctl.picking import Delay, Pick
 from labctl.picking.delay import steady_delays
+from labctl.picking.pick import RunnerUp
 from labctl.store.run import CORRECTIONS, RunDirectory
 from labctl.store.step import StepRecord
 from labctl.trace import WAVES, Progress, Trace, Wave
@@ -146,8 +148,13 @@ def decode_readings(text: str | bytes) -> list[PickedStep]:
     return [
         PickedStep(
             StepRecord.from_json(record),
-            {wave: Pick(**pick | {"flags": tuple(pick["flags"])}) for wave, pick in picks.items()},
+            {wave: _decode_pick(pick) for wave, pick in picks.items()},
             delay and Delay(**delay),
         )
         for record, picks, delay in json.loads(text)
     ]
+
+
+def _decode_pick(stored: dict[str, Any]) -> Pick:
+    others = tuple(RunnerUp(*pair) for pair in stored.get("runners_up", ()))
+    return Pick(**stored | {"flags": tuple(stored["flags"]), "runners_up": others})

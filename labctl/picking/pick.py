@@ -1,6 +1,7 @@
 """What the picker returns."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 AMBIGUOUS = "ambiguous"
 CLIPPED = "clipped"
@@ -11,6 +12,13 @@ NO_SPLITTING = "no_splitting"
 POOR_FIT = "poor_fit"
 REFERENCE_DULLER = "reference_duller"
 UNRESOLVED = "unresolved"
+
+
+class RunnerUp(NamedTuple):
+    """Another place where the wave may begin, in seconds, with the chance that it does."""
+
+    time: float
+    confidence: float
 
 
 @dataclass(frozen=True)
@@ -45,6 +53,10 @@ class Pick:
     """With the trace that the pick was carried from, if it was carried."""
     method: str = "none"
     """`onset` (from this trace alone), `tracked`, `manual` (a person's pick) or `none`."""
+    confidence: float | None = None
+    """The chance, from 0 to 1, that `time` is on the right arrival and the right cycle."""
+    runners_up: tuple[RunnerUp, ...] = ()
+    """The next best first breaks, the likeliest first."""
 
     @property
     def sure(self) -> bool:
