@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from drivers.errors import InstrumentError
 from drivers.sensor import Sensor, SensorReadings
-from labctl.config.channels import Channel, SensorConfig, input_of, inputs_of
+from labctl.config.channels import ChannelConfig, SensorConfig, input_of, inputs_of
 
 _LEAST_EXCITATION = 0.1
 """Volts. Below this a bridge's supply is off, and the ratio would be noise."""
@@ -24,7 +24,7 @@ class ChannelReadings:
 def read_channels(
     opened: Mapping[str, Sensor],
     sensors: Mapping[str, SensorConfig],
-    channels: Mapping[str, Channel],
+    channels: Mapping[str, ChannelConfig],
 ) -> ChannelReadings:
     """Read each of the `opened` sensors once. A sensor that fails spoils only its own channels."""
     readings = ChannelReadings()
@@ -44,7 +44,7 @@ def read_channels(
     return readings
 
 
-def _value(channel: Channel, own: str, signals: SensorReadings) -> float | str:
+def _value(channel: ChannelConfig, own: str, signals: SensorReadings) -> float | str:
     """The calibrated value, or why there is none."""
     for wire in filter(None, (own, channel.excitation)):
         if not math.isfinite(signals.values.get(wire, math.nan)):

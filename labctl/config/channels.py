@@ -84,7 +84,7 @@ class SensorConfig(Instrument):
         return {"unit": self.unit}
 
 
-class Channel(toml.Table):
+class ChannelConfig(toml.Table):
     """One `[channels.NAME]` table: an input of a sensor, and what its signal stands for.
 
     Every value here is in the SI unit of `quantity`. Compression and shortening are positive.
@@ -191,11 +191,11 @@ def _points(value: object, signal: str, kind: str) -> list[tuple[float, float]]:
 
 Sensors = Annotated[dict[str, SensorConfig], BeforeValidator(_by_name), Field(max_length=16)]
 Channels = Annotated[
-    dict[str, Channel], BeforeValidator(_named_channels), Field(max_length=MOST_CHANNELS)
+    dict[str, ChannelConfig], BeforeValidator(_named_channels), Field(max_length=MOST_CHANNELS)
 ]
 
 
-def input_of(name: str, channel: Channel, sensor: SensorConfig) -> str:
+def input_of(name: str, channel: ChannelConfig, sensor: SensorConfig) -> str:
     """The input that a channel reads. A dial is known by its channel's name."""
     if channel.input is not None or sensor.manual:
         return channel.input or name
@@ -206,7 +206,7 @@ def input_of(name: str, channel: Channel, sensor: SensorConfig) -> str:
 
 
 def inputs_of(
-    sensor: str, sensors: Mapping[str, SensorConfig], channels: Mapping[str, Channel]
+    sensor: str, sensors: Mapping[str, SensorConfig], channels: Mapping[str, ChannelConfig]
 ) -> dict[str, str]:
     """What to pass to the `read` of one sensor."""
     inputs: dict[str, str] = {}
@@ -220,9 +220,11 @@ def inputs_of(
     return inputs
 
 
-def check_channels(sensors: Mapping[str, SensorConfig], channels: Mapping[str, Channel]) -> None:
+def check_channels(
+    sensors: Mapping[str, SensorConfig], channels: Mapping[str, ChannelConfig]
+) -> None:
     """Raise `KeyProblem` unless every channel can be read from its sensor."""
-    seen: dict[str, Channel] = {}
+    seen: dict[str, ChannelConfig] = {}
     for name, channel in channels.items():
         try:
             _check_channel(name, channel, sensors, seen)
@@ -233,7 +235,10 @@ def check_channels(sensors: Mapping[str, SensorConfig], channels: Mapping[str, C
 
 
 def _check_channel(
-    name: str, channel: Channel, sensors: Mapping[str, SensorConfig], seen: dict[str, Channel]
+    name: str,
+    channel: ChannelConfig,
+    sensors: Mapping[str, SensorConfig],
+    seen: dict[str, ChannelConfig],
 ) -> None:
     if name in _RESERVED:
         raise InputError(f'this name is taken; try [channels.{name}_gauge], measures = "{name}"')
