@@ -37,8 +37,13 @@ class Reading(Event):
     pore_volume: float | None = None
     confining_flow: float | None = None
     pore_flow: float | None = None
+    axial: float | None = None
+    """Stress above confining pressure."""
+    axial_setpoint: float | None = None
+    channels: Mapping[str, float] = field(default_factory=dict)
+    """The rig file's read-only channels, by name."""
     stale: tuple[str, ...] = ()
-    """Of "confining", "pore" and "heater", those that gave no good reading this time."""
+    """Of "confining", "pore", "axial", "heater" and the channels, those with no good reading."""
 
     @property
     def differential(self) -> float | None:
@@ -62,6 +67,10 @@ class Opened(Event):
     """How many the plan has; 0 with no plan."""
     instruments: Mapping[str, str] = field(default_factory=dict)
     """What each says that it is, by its table in the rig file."""
+    channels: Mapping[str, str] = field(default_factory=dict)
+    """The quantity of each read-only channel, by name."""
+    at: str | None = None
+    """The time of day, in UTC, as ISO 8601."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,6 +98,9 @@ class StepStarted(Event):
     temperature: float | None
     time_left: float
     """Of the whole run, as foreseen at `time`."""
+    axial: float = 0.0
+    fluid: str | None = None
+    """None while it is the one that the sample was mounted with."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -185,6 +197,56 @@ class Note(Event):
 
 
 @dataclass(frozen=True, kw_only=True)
+class TargetChanged(Event):
+    """The conditions that the rig is now being taken to: for a step, a flush or an unloading."""
+
+    confining: float
+    pore: float
+    temperature: float | None = None
+    axial: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class CommandGiven(Event):
+    """A client's command was accepted."""
+
+    command: Mapping[str, Any]
+    """As `labctl.control.commands.to_data` gives it."""
+    by: str = ""
+    at: str | None = None
+    """The time of day, in UTC, as ISO 8601."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class OperatorNote(Event):
+    """A person's own line in the log."""
+
+    text: str
+    by: str = ""
+    at: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Amended(Event):
+    """The plan was changed while the run was under way."""
+
+    changes: tuple[str, ...]
+    """One sentence for each."""
+    steps: int
+    """How many the plan has now."""
+    by: str = ""
+    at: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Zeroed(Event):
+    """The pumps' gauges were read with their lines open."""
+
+    offsets: Mapping[str, float]
+    """What each read, by axis. It is allowed for from here on."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Finished(Event):
     """The run, or a lone unload, is over. The watch goes on until the session is closed."""
 
@@ -245,4 +307,18 @@ def describe(event: Event, unit: str = "MPa") -> str | None:
             return f"ALARM: {event.message}"
         case Finished():
             return event.message
+    return _describe_operator(event, unit)
+
+
+def _describe_operator(event: Event, unit: str) -> str | None:
+    match event:
+        case CommandGiven() if event.by:
+            return f"{event.by} gave the command {event.command.get('command')}"
+        case OperatorNote():
+            return f"Note{f' by {event.by}' if event.by else ''}: {event.text}"
+        case Amended():
+            return " ".join(["The plan was amended.", *event.changes])
+        case Zeroed():
+            read = (f"{axis} {pressure_text(value, unit)}" for axis, value in event.offsets.items())
+            return f"Gauges zeroed. With open lines they read: {', '.join(read)}"
     return None

@@ -10,6 +10,7 @@ from drivers.roles import PumpRating
 from labctl.atomic import write_atomic
 from labctl.config import toml
 from labctl.config.calibration import Calibration, load_calibration, parse_zero_times
+from labctl.config.channels import Channels, Ram, Sensors, check_channels
 from labctl.config.fields import (
     Count,
     FileName,
@@ -38,7 +39,7 @@ from labctl.trace import WAVES, Wave
 from labctl.units import USUAL_VENTED
 
 _ORIGIN = ".origin"
-_TABLES = ("scope", "pulser", "switch", "confining_pump", "pore_pump", "heater")
+_TABLES = ("scope", "pulser", "switch", "confining_pump", "pore_pump", "axial_pump", "heater")
 
 TemperatureDifference = Annotated[float, quantity("temperature_difference")]
 TemperatureRate = Annotated[float, quantity("temperature_rate")]
@@ -88,7 +89,9 @@ class Vessel(toml.Table):
     """Of that fluid, as a fraction of its volume per kelvin."""
 
 
-class Heads(toml.Table):
+class HeadsConfig(toml.Table):
+    """The transducer heads: their waves, their frequency and what they can bear."""
+
     waves: Waves | None = None
     """Left out, they are all that the switch or the scope's channels reach."""
     frequency: Frequency | None = Field(None, ge=10e3, le=50e6)
@@ -100,6 +103,8 @@ class Heads(toml.Table):
 
 
 class Acquisition(toml.Table):
+    """How the scope records a wave."""
+
     averages: Count = Field(64, ge=1, le=65536)
     quick_averages: Count = Field(4, ge=1, le=65536)
     points: Count | None = Field(None, ge=500, le=10_000_000)
@@ -144,11 +149,16 @@ class RigConfig(toml.Document):
     confining_pump: PumpConfig | None = None
     pore_pump: PumpConfig | None = None
     heater: HeaterConfig | None = None
+    axial_pump: PumpConfig | None = None
+    """It drives the ram. With `model = "manual"`, the load is set by hand."""
+    ram: Ram | None = None
+    sensors: Sensors = Field({})
+    channels: Channels = Field({})
 
     limits: Limits = Limits.model_construct()
     control: Control = Control.model_construct()
     vessel: Vessel = Vessel.model_construct()
-    heads: Heads = Heads.model_construct()
+    heads: HeadsConfig = HeadsConfig.model_construct()
     acquisition: Acquisition = Acquisition.model_construct()
     virtual: VirtualConfig | None = None
 
@@ -163,6 +173,8 @@ class RigConfig(toml.Document):
         self._check_waves()
         self._check_limits()
         self._check_voltage()
+        self._check_ram()
+        check_channels(self.sensors, self.channels)
         window, pulser = self.acquisition.window, self.pulser
         if window and pulser and window * pulser.rate >= 1:
             raise KeyProblem("acquisition", "the window takes in the next pulse: lower pulser.rate")
@@ -206,6 +218,17 @@ class RigConfig(toml.Document):
             cause = 'is the confining pump again: give it its own address, unit or pump = "B"'
             raise KeyProblem("pore_pump", cause)
 
+    def _check_ram(self) -> None:
+        if self.ram is None and self.axial_pump is not None:
+            raise KeyProblem("axial_pump", "needs a [ram] table, with the ram's area and limit")
+        if self.ram is not None and self.axial_pump is None:
+            raise KeyProblem(
+                "ram", 'needs an [axial_pump]; for a load set by hand, model = "manual"'
+            )
+        for other in (self.confining_pump, self.pore_pump) if self.virtual is None else ():
+            if self.axial_pump and other and self.axial_pump.is_same_pump(other):
+                raise KeyProblem("axial_pump", "is another line's pump: give it its own address")
+
     def _check_voltage(self) -> None:
         ratings = {
             "switch": self.switch and self.switch.max_voltage,
@@ -219,7 +242,8 @@ class RigConfig(toml.Document):
     @property
     def instruments(self) -> dict[str, Instrument]:
         """Those that the rig has, by the name of their table."""
-        return {name: found for name in _TABLES if (found := getattr(self, name)) is not None}
+        tables = {name: found for name in _TABLES if (found := getattr(self, name)) is not None}
+        return tables | {f"sensors.{name}": sensor for name, sensor in self.sensors.items()}
 
     @property
     def waves(self) -> tuple[Wave, ...]:

@@ -6,23 +6,20 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from labctl.config import toml
 from labctl.config.fields import (
-    Angle,
     AnyCase,
     Count,
-    Density,
     Flow,
     Fraction,
     Pressure,
     Temperature,
     Time,
     Voltage,
-    quantity,
 )
 from labctl.config.toml import KeyProblem
+from labctl.config.virtual_rock import RockConfig
 from labctl.errors import InputError, suggestion
 from labctl.units import ROOM_TEMPERATURE
 
-Preset = Literal["sandstone", "marly", "vuggy", "tight", "oil_sand"]
 Part = Literal["confining", "pore", "scope", "pulser", "switch", "heater"]
 
 _PUMPS: tuple[Part, ...] = ("confining", "pore")
@@ -98,40 +95,6 @@ class Fault(toml.Table):
         return self
 
 
-class RockConfig(toml.Table):
-    """What is left out comes from the sample file if it says, and otherwise from the preset."""
-
-    preset: Annotated[Preset, _Word] = "sandstone"
-    dry_bulk: Pressure | None = Field(None, ge=1e7, le=3e11)
-    dry_shear: Pressure | None = Field(None, ge=1e7, le=3e11)
-    """These two are the frame's with its cracks closed."""
-    mineral_modulus: Pressure | None = Field(None, ge=1e9, le=5e11)
-    grain_density: Density | None = Field(None, ge=500, le=23_000)
-    porosity: Fraction | None = Field(None, ge=0.001, le=0.7)
-    softening: Fraction | None = Field(None, le=0.9)
-    """The share of each dry modulus that is lost with no load."""
-    closing_pressure: Pressure | None = Field(None, ge=1e4)
-    """That loss falls by a factor of e with each such rise in effective pressure."""
-    stress_coefficient: float | None = Field(None, ge=0, le=1.5)
-    hysteresis: Fraction | None = None
-    """The share of the way back from its highest load that the rock does not feel."""
-    creep: Fraction | None = None
-    """The share of a change in load that the rock feels only with the lag `creep_time`."""
-    creep_time: Time | None = Field(None, ge=1e-3)
-    crack_density: float | None = Field(None, ge=0, le=0.1)
-    fast_direction: Angle | None = None
-    """From the S1 crystals towards the S2 crystals."""
-    qp: float | None = Field(None, ge=3, le=1e6)
-    qs: float | None = Field(None, ge=3, le=1e6)
-    thermal_softening: float | None = Field(None, ge=0, le=0.01)
-    """The share of each dry modulus that is lost per kelvin."""
-    permeability: Annotated[float, quantity("permeability")] | None = Field(None, gt=0)
-    skempton: Fraction | None = None
-    """The share of a rise in confining pressure that the pores take before they drain."""
-    variation: Fraction | None = Field(None, le=0.3)
-    """How far the seed may move the preset's moduli, softening and crack density."""
-
-
 class SignalConfig(toml.Table):
     noise: Voltage = Field(1e-3, ge=0)
     """Of one shot, rms."""
@@ -141,6 +104,8 @@ class SignalConfig(toml.Table):
     """The share of the drive that reaches the scope through the air and the earth."""
     precursor: Fraction = 0.03
     """The share of the P wave that shows on the S traces."""
+    coda: Fraction = 0.15
+    """The size of side-wall arrivals and scattered waves, as a share of the direct wave."""
     offset: Voltage = 0.3e-3
     coupling_delay: Time = Field(30e-9, ge=0, le=1e-6)
     """What the couplant adds to the zero time, until confining pressure squeezes it out."""
@@ -163,6 +128,8 @@ class VirtualConfig(toml.Table):
     pore_fill: Fraction = 0.6
     """The share of each pump's stroke that is filled at the start."""
     pressure_noise: Pressure = Field(1e3, ge=0)
+    reply_delay: Time = Field(0.0, ge=0, le=10)
+    """How long a pump takes to answer each request."""
     rock: RockConfig = RockConfig.model_construct()
     signal: SignalConfig = SignalConfig.model_construct()
     faults: tuple[Fault, ...] = Field((), max_length=100)

@@ -32,6 +32,7 @@ class Desk:
 
     def __init__(self) -> None:
         self._open: dict[int, _Question] = {}
+        self.prompts: dict[int, Prompt] = {}
         self._ids = itertools.count(1)
         self._closed = False
         self.engine: threading.Thread | None = None
@@ -81,7 +82,8 @@ class Desk:
         self._open[number] = question
         if self._closed:
             raise Interrupted
-        self._emit(Prompt(id=number, text=text, wants=wants))
+        self.prompts[number] = Prompt(id=number, text=text, wants=wants)
+        self._emit(self.prompts[number])
         try:
             if threading.current_thread() is self.engine:
                 self._orders.wait(question.answered.is_set)
@@ -92,7 +94,7 @@ class Desk:
             if question.text is None:
                 raise
         finally:
-            del self._open[number]
+            del self._open[number], self.prompts[number]
             self._emit(PromptClosed(id=number, answer=question.text))
         if question.text is None:
             raise Interrupted

@@ -8,14 +8,25 @@ from pathlib import Path
 from typing import Self
 
 from labctl.bench.rig import Rig
+from labctl.control import commands as c
 from labctl.control.crew import HALTED, Crew, nothing
 from labctl.control.desk import Desk
 from labctl.control.faults import alarm
 from labctl.control.limits import Goal
 from labctl.control.programme import Measure
+from labctl.control.status import Status
 from labctl.control.work import Job
 from labctl.errors import InputError
-from labctl.events import Alarm, AlarmsCleared, Finished, Reading, State, Subscriber
+from labctl.events import (
+    Alarm,
+    AlarmsCleared,
+    Event,
+    Finished,
+    OperatorNote,
+    Reading,
+    State,
+    Subscriber,
+)
 
 
 class Session:
@@ -72,8 +83,10 @@ class Session:
         """Have `subscriber` called with each event, in order. Returns what unsubscribes it."""
         return self._crew.bus.subscribe(subscriber)
 
-    def start(self) -> None:
+    def start(self, hold: bool = False) -> None:
         """Adopt the rig as it is found, begin to watch it, and run the plan if there is one."""
+        if hold:
+            self.hold()
         self._crew.start()
 
     def hold(self) -> None:
@@ -192,6 +205,52 @@ class Session:
                 self._closed = True
                 with self._resources:
                     self._crew.close()
+
+    @property
+    def status(self) -> Status:
+        engine, prompts = self._work.engine, tuple(self._desk.prompts.values())
+        halted, running = self.state in HALTED, self._work.running
+        legal = ["hold", "stop", "unload", "note", "live", "answer", "no_operator"]
+        legal += ["continue"] * halted + ["go_to"] * (halted or not running)
+        legal += ["skip", "amend"] * running + ["measure"] * (self.state in ("settling", "idle"))
+        return Status(
+            state=self.state,
+            legal=tuple(legal),
+            reading=self.reading,
+            alarms=self.alarms,
+            prompt=prompts[0] if prompts else None,
+            step=getattr(engine and engine.item, "number", None),
+            steps=len(self.programme.steps) if self.programme else 0,
+            under_pressure=self.under_pressure,
+            needs_watch=self.under_pressure or self._crew.watch.needed,
+            finished=self.wait(0),
+            time=self._crew.bus.elapsed(),
+        )
+
+    def send(self, command: c.Command, by: str = "") -> None:
+        plain = {c.Hold: self.hold, c.Stop: self.stop, c.Continue: self.proceed}
+        plain |= {c.Unload: self.unload, c.Skip: self.skip}
+        plain[c.Measure] = self.measure_now if self.programme else self.measure
+        match command:
+            case c.GoTo():
+                self.go_to(command.confining, command.pore, command.temperature)
+            case c.Answer():
+                self.answer(command.prompt or min(self._desk.prompts, default=0), command.text)
+            case c.Live():
+                self.live(command.on)
+            case c.NoOperator():
+                self.leave_unanswered(command.reason)
+            case c.AddNote():
+                self._crew.bus.emit(OperatorNote(text=command.text, by=by))
+            case _:
+                plain[type(command)]()
+
+    def vet(self, command: c.Command) -> None:
+        if isinstance(command, c.GoTo):
+            self.check(command.confining, command.pore, command.temperature)
+
+    def emit(self, event: Event) -> None:
+        self._crew.bus.emit(event)
 
     def _clear(self) -> None:
         if self.alarms:

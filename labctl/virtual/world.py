@@ -11,7 +11,7 @@ from labctl.virtual.faults import Faults
 from labctl.virtual.hydraulics import Hydraulics, Plumbing, State
 from labctl.virtual.instruments import Instruments, Knobs
 from labctl.virtual.plug import Plug, make_plug
-from labctl.virtual.rock import Memory, Rock, Speeds
+from labctl.virtual.rock import Rock, RockState, Speeds
 from labctl.virtual.truth import Record, Truth
 from labctl.virtual.waveforms import Heads, Probe, Shot
 
@@ -179,7 +179,7 @@ class World:
         vars(instruments.oven).update(saved["oven"], powered=True)
         instruments.knobs = Knobs(**saved["knobs"])
         lines = {line: Plumbing(**saved["plumbing"]["lines"][line]) for line in LINES}
-        rock = Rock(Plug(**saved["plug"]), Memory(**saved["memory"]))
+        rock = Rock(Plug(**saved["plug"]), RockState(**saved["memory"]))
         self._place(
             rock,
             State(**saved["plumbing"] | {"lines": lines}),
