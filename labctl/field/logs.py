@@ -1,41 +1,19 @@
 """A stack of layers, from a LAS log or from a table."""
 
-import io
-import logging
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from labctl import rockphysics
-from labctl.config.text import decode, read_bytes
-from labctl.errors import InputError, suggestion
+from labctl.errors import InputError
+from labctl.readers.las import is_las, read_las
 from labctl.readers.table import read_table
 from labctl.rockphysics import Medium
 from labctl.rockphysics.checks import Array, Impossible, caution, located, refuse
 
-_SIZE_LIMIT = 200_000_000
-_FOOT = 0.3048
-_MNEMONICS = {
-    "vp": ("DT", "DTC", "DTCO", "DTP", "DT4P", "AC", "SONIC", "VP", "PVEL", "VELP"),
-    "vs": ("DTS", "DTSM", "DTSH", "DT4S", "ACS", "VS", "SVEL", "VELS"),
-    "density": ("RHOB", "RHOZ", "DEN", "ZDEN", "DENS", "RHO", "DENSITY"),
-}
-# Units, without their punctuation, in SI. A slowness is marked by a negative number.
-_SPEEDS = {
-    "us/f": -1e-6 / _FOOT, "us/m": -1e-6, "m/s": 1.0, "km/s": 1e3, "f/s": _FOOT,
-    "kf/s": 1e3 * _FOOT,
-}  # fmt: skip
-_DENSITIES = {"g/c3": 1e3, "k/m3": 1.0}
-_DEPTHS = {"m": 1.0, "f": _FOOT, "1in": 0.00254}
-_SPELLINGS = {
-    "ft|feet|foot": "f", "sec": "s", "met(er|re)s?": "m", "cm3|cc": "c3", "gm|gr": "g", "kg": "k",
-    "^uspf$": "us/f", "^uspm$": "us/m",
-}  # fmt: skip
 _PLAUSIBLE = {"vp": (300, 10_000), "vs": (30, 6000), "density": (800, 6000)}
 
 
@@ -63,11 +41,11 @@ def read_layers(
     missing Vs comes from `lithology` (Greenberg–Castagna) or the mudrock line, with a warning.
     """
     file = Path(path)
-    data = read_bytes(file, _SIZE_LIMIT)
-    if file.suffix.lower() == ".las" or re.search(r"^\s*~[Vv]", decode(data[:4096]), re.MULTILINE):
+    if is_las(file):
+        log = read_las(file)
         with located(file):
-            depth, values = _read_las(decode(data), curves or {})
-            return _as_layers(*_log_samples(depth, values, top, bottom), lithology)
+            values = log.elastic(curves or {})
+            return _as_layers(*_log_samples(log.depth, values, top, bottom), lithology)
     table = read_table(file, expect=("vp", "density", "thickness", "depth"))
     names = {"vp": ("vp",), "vs": ("vs",), "density": ("density", "rho", "rhob")}
     names |= {key: (name,) for key, name in (curves or {}).items()}
@@ -96,7 +74,7 @@ def read_layers(
     except Impossible as error:
         place = file if error.index is None else table.place(error.index)
         raise InputError(f"{place}: {error.cause}") from None
-    kept = {key: getattr(layers.medium, key)[keep] for key in _MNEMONICS}
+    kept = {key: getattr(layers.medium, key)[keep] for key in _PLAUSIBLE}
     return Layers(Medium(**kept), layers.thickness[keep], layers.top[keep])
 
 
@@ -148,54 +126,3 @@ def _log_samples(
     if "vs" in values:
         values["vs"] = np.minimum(values["vs"], np.sqrt(0.75) * values["vp"])
     return np.concatenate([depth[:1], (depth[1:] + depth[:-1]) / 2, depth[-1:]]), values
-
-
-def _read_las(text: str, chosen: Mapping[str, str]) -> tuple[Array, dict[str, Array]]:
-    import lasio
-
-    # What lasio would log is either harmless or comes up below as an error.
-    logging.getLogger("lasio").setLevel(logging.ERROR)
-    if re.search(r"^\s*DLM\s*\.\s+COMMA", text, re.MULTILINE):
-        # lasio counts the columns by their spaces, whatever the delimiter.
-        text = text.replace(",", ", ")
-    try:
-        log = lasio.read(io.StringIO(text.rstrip("\x1a\n")), ignore_header_errors=True)
-    except Exception as error:
-        cause = str(error).strip().splitlines()[-1:] or [type(error).__name__]
-        raise InputError(f"cannot be read as LAS: {cause[0][:200]}") from None
-    if len(log.curves) < 3 or not np.size(log.curves[0].data):
-        raise InputError("has no data for depth, sonic and density")
-    # A second curve of one name is "DT:2" to lasio; the first is the one that is meant.
-    curves = {curve.original_mnemonic.upper(): curve for curve in reversed(log.curves[1:])}
-    index = log.curves[0]
-    start = log.well["STRT"].unit if "STRT" in log.well else ""
-    depth = _in_si(index, index.unit or start, _DEPTHS, "")
-    refuse(bool(np.isnan(depth).any()), "a depth is missing")
-    values = {}
-    for key, usual in _MNEMONICS.items():
-        name, _, unit = chosen.get(key, "").partition(":")
-        name = name.strip().upper() or next((each for each in usual if each in curves), "")
-        if name in curves:
-            units = _DENSITIES if key == "density" else _SPEEDS
-            hint = f"; give it as --{key}-curve {name}:{next(iter(units))}"
-            values[key] = _in_si(curves[name], unit or curves[name].unit, units, hint)
-        elif name or key != "vs":
-            listing = f"; choose one of {', '.join(sorted(curves)[:30])} with --{key}-curve"
-            raise InputError(f"has no {name or key} curve{suggestion(name, curves) or listing}")
-    return depth, values
-
-
-def _in_si(curve: Any, unit: str, units: Mapping[str, float], hint: str) -> Array:
-    plain = re.sub(r"[\s.^()\[\]*]", "", unit.lower()).translate(str.maketrans("µμ³", "uu3"))
-    for spelling, standard in _SPELLINGS.items():
-        plain = re.sub(spelling, standard, plain)
-    if plain not in units:
-        cause = f"has the unknown unit '{unit}'" if unit else "has no unit"
-        raise InputError(f"the curve {curve.original_mnemonic} {cause}{hint}")
-    try:
-        values = np.array(curve.data, dtype=float)
-    except ValueError as error:
-        raise InputError(f"the curve {curve.original_mnemonic}: {error}") from None
-    values[np.isin(values, (-999.25, -999, -9999, -9999.25))] = np.nan
-    with np.errstate(divide="ignore"):
-        return np.asarray(values * units[plain] if units[plain] > 0 else -1 / units[plain] / values)
