@@ -9,7 +9,7 @@ from labctl.importing.paths import Locator
 from labctl.importing.shots import CONDITIONS, LAST_STEP, SHOT_LIMIT, Listing, Shot, refuse
 from labctl.importing.times import Times, column_times, time_columns
 from labctl.readers.delimited import is_number, tidy
-from labctl.readers.table import Array, Column, Table, read_table
+from labctl.readers.table import Array, Column, DataTable, read_table
 from labctl.store.step import DIMENSIONS
 from labctl.trace import Wave, parse_wave
 from labctl.units import is_unit
@@ -20,7 +20,7 @@ _FILE = ("file", "filename", "file_name", "file_path", "path")
 _TYPICAL = {"pressure": (0.2e6, 1.5e9), "temperature": (200.0, 1500.0)}
 
 
-def read_conditions(table: Table) -> dict[str, tuple[Column, Array]]:
+def read_conditions(table: DataTable) -> dict[str, tuple[Column, Array]]:
     """Those of `CONDITIONS` that the table has, in SI."""
     found = {}
     for name, names in CONDITIONS.items():
@@ -99,7 +99,7 @@ def list_table(path: Path, sheet: str | None, wave: Wave | None, logged: bool) -
 
 
 def _file_columns(
-    table: Table, wave: Wave | None
+    table: DataTable, wave: Wave | None
 ) -> tuple[dict[Column, Wave | None], Column | None]:
     """The columns of file names, each with its wave if it has one; and the column of waves."""
     if table.find(*_FILE) is None and table.find(*_WAVE) is None:
@@ -115,7 +115,9 @@ def _file_columns(
     return {table.require(*_FILE): None}, table.find(*_WAVE) if wave else table.require(*_WAVE)
 
 
-def _times(table: Table, logged: bool, warnings: list[str]) -> tuple[Times | None, Column | None]:
+def _times(
+    table: DataTable, logged: bool, warnings: list[str]
+) -> tuple[Times | None, Column | None]:
     """When each row was measured, and the column if it becomes the results' elapsed time."""
     for column in time_columns(table):
         try:
@@ -129,7 +131,7 @@ def _times(table: Table, logged: bool, warnings: list[str]) -> tuple[Times | Non
     return None, None
 
 
-def _step_numbers(table: Table, column: Column | None) -> list[float]:
+def _step_numbers(table: DataTable, column: Column | None) -> list[float]:
     if column is None:
         return [float(row + 1) for row in range(len(table))]
     return [float(number) for number in table.numbers(column)]
@@ -153,7 +155,7 @@ def _segment(text: str) -> int | None:
     return int(text) if text else None
 
 
-def _carried(table: Table, column: Column) -> list[str | float]:
+def _carried(table: DataTable, column: Column) -> list[str | float]:
     """Numbers where the whole column is numbers, but not labels such as 007."""
     cells: list[str | float] = list(table.text(column))
     words = [str(cell) for cell in cells if cell]
@@ -165,7 +167,7 @@ def _carried(table: Table, column: Column) -> list[str | float]:
     return cells
 
 
-def _warnings(table: Table, carried: list[Column], known: set[str], unfiled: int) -> list[str]:
+def _warnings(table: DataTable, carried: list[Column], known: set[str], unfiled: int) -> list[str]:
     warnings = [f"{table.path}: {unfiled} of its rows name no file."] * (unfiled > 0)
     for column in carried:
         dimensions = {dimension for name, dimension in DIMENSIONS.items() if name not in known}

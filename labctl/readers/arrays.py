@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from labctl.errors import InputError
 from labctl.readers.binary import Bytes
-from labctl.readers.columns import Layout, Series, to_channels
+from labctl.readers.columns import Layout, SampleColumn, to_channels
 from labctl.readers.delimited import fold, name_and_unit
 from labctl.readers.model import CHANNEL_LIMIT, SAMPLE_LIMIT, Contents, Request
 from labctl.units import to_si
@@ -91,7 +91,7 @@ def _scalar(layout: Layout, key: str, value: float, request: Request) -> None:
         layout.step = 1 / to_si(value, unit or "Hz", "frequency")
 
 
-def _series(key: str, array: NDArray[Any]) -> list[Series]:
+def _series(key: str, array: NDArray[Any]) -> list[SampleColumn]:
     """The columns of an array, taking its longer side as time."""
     if array.dtype.kind not in "iuf" or array.size < 2:
         return []
@@ -102,4 +102,4 @@ def _series(key: str, array: NDArray[Any]) -> list[Series]:
     name, unit = ("", None) if key.startswith("arr_") else name_and_unit(key)
     if (missing := np.isnan(rows).any(axis=0)).any():
         raise InputError(f"sample {missing.argmax() + 1} is NaN, and a waveform cannot have holes")
-    return [Series(row, name if len(rows) == 1 else "", unit) for row in rows]
+    return [SampleColumn(row, name if len(rows) == 1 else "", unit) for row in rows]

@@ -24,7 +24,7 @@ _INDEX_NAME = re.compile(r"index|idx|i|n|no|nr|row|sequence|(sample|point)s?(_n\
 
 
 @dataclass
-class Series:
+class SampleColumn:
     """One column. An empty cell is NaN."""
 
     values: Array
@@ -36,7 +36,7 @@ class Series:
 class Layout:
     """What a file's header says about its columns. Times here are in seconds."""
 
-    series: list[Series]
+    series: list[SampleColumn]
     place: Callable[[int], str] = field(default=lambda row: f"sample {row + 1}")
     time_unit: str | None = None
     start: float | None = None
@@ -72,7 +72,7 @@ def to_channels(layout: Layout, request: Request) -> list[Channel]:
     return channels
 
 
-def _without_spectra(series: list[Series], request: Request) -> list[Series]:
+def _without_spectra(series: list[SampleColumn], request: Request) -> list[SampleColumn]:
     """Leave out each frequency axis, and the columns from there to the next time axis."""
     kept, spectrum = [], False
     for column in series:
@@ -88,14 +88,14 @@ def _without_spectra(series: list[Series], request: Request) -> list[Series]:
     return kept
 
 
-def _is_frequency(column: Series) -> bool:
+def _is_frequency(column: SampleColumn) -> bool:
     named = column.unit is None and fold(column.name) in ("frequency", "freq")
     return (named or is_unit(column.unit or "", "frequency")) and _rises(column.values)
 
 
 def _roles(
-    series: list[Series], layout: Layout, request: Request
-) -> tuple[list[Series], list[Series]]:
+    series: list[SampleColumn], layout: Layout, request: Request
+) -> tuple[list[SampleColumn], list[SampleColumn]]:
     """The columns that matter, and those of them that hold time."""
     if layout.timed is False or len(series) < 2:
         return series, []
@@ -125,18 +125,18 @@ def _roles(
     return series, [series[0]] if one_way and not (layout.step or request.sample_interval) else []
 
 
-def _named_as_time(column: Series) -> bool:
+def _named_as_time(column: SampleColumn) -> bool:
     return _TIME_NAME.fullmatch(fold(column.name)) is not None or _own_unit(column) is not None
 
 
-def _own_unit(column: Series) -> str | None:
+def _own_unit(column: SampleColumn) -> str | None:
     # A column named "S" is a shear wave, not seconds.
     words = (column.unit, column.name if len(column.name) > 1 or column.name == "s" else None)
     unit = next((word for word in words if word and is_unit(word, "time")), None)
     return unit if unit and (unit.lower() in ("s", "us") or _rises(column.values)) else None
 
 
-def _numbers_rows(column: Series) -> bool:
+def _numbers_rows(column: SampleColumn) -> bool:
     name = fold(column.name)
     return (not name or _INDEX_NAME.fullmatch(name) is not None) and counts_rows(column.values)
 
@@ -174,7 +174,7 @@ def _within_range(
 
 
 def _axis(
-    clock: Series | None, rows: slice, layout: Layout, request: Request
+    clock: SampleColumn | None, rows: slice, layout: Layout, request: Request
 ) -> tuple[list[float], float]:
     """The start of each segment, and the step."""
     unit = (_own_unit(clock) or layout.time_unit) if clock else None

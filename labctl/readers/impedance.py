@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from labctl.errors import InputError
-from labctl.readers.table import Column, Table, read_table
+from labctl.readers.table import Column, DataTable, read_table
 from transducer_sim.twoport import Array
 
 _FREQUENCY = ("frequency", "freq", "f")
@@ -38,7 +38,7 @@ def read_impedance(path: Path) -> tuple[Array, Array]:
     return frequencies, impedance
 
 
-def _parts(table: Table) -> dict[str, Column]:
+def _parts(table: DataTable) -> dict[str, Column]:
     found: dict[str, Column] = {}
     for column in table.columns:
         words = column.header.casefold().replace("_", " ")
@@ -52,7 +52,7 @@ def _parts(table: Table) -> dict[str, Column]:
     return found
 
 
-def _impedance(table: Table) -> Array:
+def _impedance(table: DataTable) -> Array:
     parts = _parts(table)
     if "real" in parts and "imaginary" in parts:
         reactance = _sign(parts["imaginary"]) * _ohms(table, parts["imaginary"])
@@ -79,5 +79,5 @@ def _sign(column: Column) -> int:
     return -1 if _NEGATED.search(column.header) else 1
 
 
-def _ohms(table: Table, column: Column) -> Array:
+def _ohms(table: DataTable, column: Column) -> Array:
     return table.quantity(column, "resistance", default_unit="ohm", required=True)

@@ -8,7 +8,7 @@ from itertools import islice, pairwise
 import numpy as np
 
 from labctl.errors import InputError
-from labctl.readers.columns import Layout, Series, to_channels
+from labctl.readers.columns import Layout, SampleColumn, to_channels
 from labctl.readers.delimited import decimal_mark, fold, is_number, split
 from labctl.readers.grid import Block
 from labctl.readers.model import (
@@ -106,13 +106,13 @@ def _channels(segment: _Segment, request: Request) -> Iterator[Channel]:
         # A slower channel fills only the first rows of each write.
         slower = expected is not None and expected < most
         rows = ~np.isnan(numbers[:, at]) if slower else slice(None)
-        signal = Series(numbers[rows, at], "signal")
+        signal = SampleColumn(numbers[rows, at], "signal")
         if slower and len(signal.values) < 2:
             request.note(f"channel {titles[column][:80]} is a single reading, and is left out")
             continue
         # One column of times is that of the first channel, which others need not share.
         own_step = step != timed_step and expected != 1
-        clock = [] if times is None or own_step else [Series(times[rows], "time", "s")]
+        clock = [] if times is None or own_step else [SampleColumn(times[rows], "time", "s")]
         signal.unit = _cell(settings, "y_unit_label", column) or None
         if signal.unit and fold(signal.unit) in ("s", "us"):
             signal.unit = f"[{signal.unit}]"  # A measured duration is not the time axis.

@@ -28,7 +28,7 @@ from labctl.readers.table_layout import (
 from labctl.readers.workbook import Cell, Row
 from labctl.units import is_unit, to_si
 
-__all__ = ["Column", "Table", "read_table"]
+__all__ = ["Column", "DataTable", "Table", "read_table"]
 
 SIZE_LIMIT = 500_000_000
 Array = NDArray[np.float64]
@@ -44,7 +44,7 @@ def located(path: Path, error: InputError) -> InputError:
 
 def read_table(
     path: str | PathLike[str], expect: Sequence[str] = (), *, sheet: str | None = None
-) -> "Table":
+) -> "DataTable":
     """Read a table. Some `expect`ed column names help to find the header, and the sheet."""
     path = Path(path)
     start = read_bytes(path, SIZE_LIMIT, 4096)
@@ -66,10 +66,14 @@ def read_table(
     for _ in range(header.line):
         offset = text.find("\n", offset) + 1 or len(text)
     body = text[offset:]
-    return Table(path, header, lambda: text_rows(body, delimiter, header.line + 1), body, delimiter)
+    return DataTable(
+        path, header, lambda: text_rows(body, delimiter, header.line + 1), body, delimiter
+    )
 
 
-def _read_workbook(path: Path, data: bytes, expect: Sequence[str], sheet: str | None) -> "Table":
+def _read_workbook(
+    path: Path, data: bytes, expect: Sequence[str], sheet: str | None
+) -> "DataTable":
     found, names = [], []
     for name, rows in workbook.sheets(data):
         names.append(name)
@@ -79,10 +83,10 @@ def _read_workbook(path: Path, data: bytes, expect: Sequence[str], sheet: str | 
         known = f"has no sheet '{sheet}' with data; its sheets are {', '.join(names)}"
         raise InputError("is empty" if sheet is None else known)
     header, rows = max(found, key=lambda pair: (*pair[0].fit[:2], pair[0].fit[-1] > 0))
-    return Table(path, header, lambda: (row for row in rows if row[0] > header.line))
+    return DataTable(path, header, lambda: (row for row in rows if row[0] > header.line))
 
 
-class Table:
+class DataTable:
     """Columns are read when asked for. Rows count from 0, and leave out empty lines."""
 
     def __init__(
@@ -336,3 +340,6 @@ class Table:
         except InputError:
             return None
         return None if None in values else np.array(values).reshape(-1, len(numeric))
+
+
+Table = DataTable

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from labctl.errors import InputError
-from labctl.readers.columns import Layout, Series, to_channels
+from labctl.readers.columns import Layout, SampleColumn, to_channels
 from labctl.readers.delimited import SPACES, fold, is_number, name_and_unit, tidy
 from labctl.readers.grid import Grid, find_grid
 from labctl.readers.model import Contents, Request, require_time
@@ -41,7 +41,7 @@ def read(text: str, request: Request) -> Contents:
     if grid.footer:
         request.note(f"the text after the numbers is left out: {grid.footer[:40]!r}")
     series = {
-        column: _series(header, column, Series(numbers[:, at]))
+        column: _series(header, column, SampleColumn(numbers[:, at]))
         for at, column in enumerate(grid.block.columns)
     }
     layout = Layout([], grid.block.place, infinity_is_clipping=kind != _PLAIN)
@@ -139,7 +139,7 @@ def _format(grid: Grid, header: _Header) -> str:
     return _PLAIN
 
 
-def _series(header: _Header, column: int, series: Series) -> Series:
+def _series(header: _Header, column: int, series: SampleColumn) -> SampleColumn:
     title = header.titles[column] if header.titles else ""
     unit = header.units[column].strip("()[]- ") if column < len(header.units) else ""
     if unit:
@@ -159,7 +159,7 @@ def _series(header: _Header, column: int, series: Series) -> Series:
     return series
 
 
-def _is_analog(column: Series, kind: str) -> bool:
+def _is_analog(column: SampleColumn, kind: str) -> bool:
     name = fold(column.name)
     digital = kind != _PLAIN and re.fullmatch(r"d\d+(_d\d+)?|(ch\d_)?dall|ch\d_d\d", name)
     return not (digital or name.endswith("peak_detect"))
@@ -207,14 +207,14 @@ def _check_length(kind: str, header: _Header, rows: int, request: Request) -> No
     request.note(f"the record {cause}")
 
 
-def _name_from_settings(series: dict[int, Series], grid: Grid, header: _Header) -> None:
+def _name_from_settings(series: dict[int, SampleColumn], grid: Grid, header: _Header) -> None:
     """Names and vertical units that stand among the settings, not over the columns."""
     for cells in grid.beside:
         for at, cell in enumerate(cells[:-1]):
             if at + 4 in series and at not in series and cells[at + 1] and not header.titles:
                 if fold(cell) == "source":
                     series[at + 4].name = cells[at + 1]
-                    series.get(at + 3, Series(series[at + 4].values)).name = "time"
+                    series.get(at + 3, SampleColumn(series[at + 4].values)).name = "time"
                 elif fold(cell) == "vertical_units":
                     series[at + 4].unit = cells[at + 1]
     if not grid.beside:
@@ -223,7 +223,7 @@ def _name_from_settings(series: dict[int, Series], grid: Grid, header: _Header) 
                 series[column].unit = unit
 
 
-def _rigol(series: dict[int, Series], header: _Header, layout: Layout) -> None:
+def _rigol(series: dict[int, SampleColumn], header: _Header, layout: Layout) -> None:
     """Times from a start and an increment in the header, and each row's sequence number."""
     titles = [fold(title) for title in header.titles]
     if "increment" not in titles:
@@ -233,6 +233,6 @@ def _rigol(series: dict[int, Series], header: _Header, layout: Layout) -> None:
     if layout.start is None or layout.step is None:
         raise InputError("line 2: the start and the increment are missing")
     if titles[0] == "x" and 0 in series:
-        series[0] = Series(layout.start + series[0].values * layout.step, "time", "s")
+        series[0] = SampleColumn(layout.start + series[0].values * layout.step, "time", "s")
     else:
         layout.timed = False
