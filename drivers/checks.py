@@ -36,6 +36,12 @@ def confirm(what: str, wanted: float, found: float, tolerance: float, unit: str 
         )
 
 
+def confirm_flow(what: str, wanted: float, found: float, resolution: float = 0.0) -> None:
+    """A flow may be tiny, so the test is relative. `resolution` is the reply's last digit."""
+    tolerance = min(max(1e-3 * wanted, 0.51 * resolution), 0.25 * wanted)
+    confirm(what, wanted, found, tolerance, "mL/min")
+
+
 def plausible_pressure(pressure: float, rating: PumpRating) -> float:
     top = rating.max_pressure or 200e6
     if not -0.05 * top <= pressure <= 1.25 * top:

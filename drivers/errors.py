@@ -11,6 +11,12 @@ __all__ = [
     "WrongInstrument",
 ]
 
+UNKNOWN_REPLY = (
+    "the link works, but the driver does not know this form of reply: please report it, with the"
+    " wire log of 'labctl check --wire-log FILE'"
+)
+"""The hint for a reply that arrived whole and still could not be read."""
+
 
 class InstrumentError(Exception):
     """`problem` says what happened and `hint`, which may be empty, what to try."""

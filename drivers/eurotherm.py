@@ -31,7 +31,7 @@ class Eurotherm:
 
     role = "heater"
     manual = False
-    link_defaults = LinkSettings(timeout=1.0)
+    link_defaults = LinkSettings(timeout=1.0, echo=True)
 
     def __init__(
         self,

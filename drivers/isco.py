@@ -1,23 +1,38 @@
 """Teledyne ISCO D-series and SyriXus syringe pumps."""
 
+import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Annotated, Literal
 
 from pydantic import Field
 
-from drivers.checks import ML, ML_PER_MIN, PSI, PumpLimits, confirm, plausible_pressure
+from drivers.checks import (
+    ML,
+    ML_PER_MIN,
+    PSI,
+    PumpLimits,
+    confirm,
+    confirm_flow,
+    plausible_pressure,
+)
 from drivers.dasnet import Controller
-from drivers.errors import BadReading, SettingRefused, WrongInstrument
+from drivers.errors import BadReading, PumpInLocal, SettingRefused, WrongInstrument
 from drivers.roles import PumpFault, PumpRating, PumpState, PumpStatus
 from drivers.transport.link import Link
 from drivers.transport.settings import LinkSettings
 
-_NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
-_VALUE = rf"[^=,]*={_NUMBER},?"
-_ALL = r"[^=]*=((?:[-+]?\d+,){9}(?:[-+]?\d+,[-+]?\d+,.,.,.,){3}.*)"
 _PRESSURE_UNITS = {"PSI": PSI, "BAR": 1e5, "KPA": 1e3, "ATM": 101325.0}
+_FLOW_UNITS = {"ML/MIN": 1.0, "ML/HR": 1 / 60, "UL/MIN": 1e-3, "UL/HR": 1e-3 / 60}
+_UNITS = _PRESSURE_UNITS | {name: size * ML_PER_MIN for name, size in _FLOW_UNITS.items()}
+# A number, and the unit that some controllers write after it.
+_NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:E[-+]?\d+)?)(PSI|BAR|KPA|ATM|[MU]L/(?:MIN|HR)|ML)?[AG]?"
+_VALUE = rf"[^=,]*={_NUMBER}[,;]?"
+_USUAL_MINIMUM = 10 * PSI
+_STATE_LASTS = 1.5
+"""Seconds for which `status()` vouches, once, that the motor runs. Asking again takes 0.4 s."""
 _STATES: dict[str, PumpState] = {"R": "running", "E": "running", "F": "refilling"}
 _FAULTS: dict[str, PumpFault] = {
     "E": "empty",
@@ -54,7 +69,7 @@ class IscoPump:
 
     role = "pump"
     manual = False
-    link_defaults = LinkSettings(timeout=1.0)
+    link_defaults = LinkSettings(timeout=1.0, echo=True)
 
     def __init__(
         self,
@@ -64,19 +79,16 @@ class IscoPump:
         unit: Annotated[int, Field(ge=1, le=7)] = 6,
         pump_model: Model | None = None,
     ) -> None:
+        self._link = link
         self._controller = Controller(link, unit)
         self._ask = self._controller.ask
         self._name = f"pump {pump} of {self._controller.name}"
-        self._letter = pump
+        self._letter, self._index = pump, "ABC".index(pump)
         self._suffix = "" if pump == "A" else pump  # commands that change pump A name no pump
-        said = self._ask("IDENTIFY", r"(?i).*(SERIES|MODEL).*")[0]
-        psi, flow, _, volume = map(float, self._ask(f"RANGE{pump}", _VALUE * 4 + ".*").groups())
-        if min(psi, flow, volume) <= 0:
-            raise WrongInstrument(f"{self._name} is not attached", "check the pump's letter")
-        self.rating = PumpRating(
-            max_pressure=psi * PSI, max_flow=flow * ML_PER_MIN, volume=volume * ML
-        )
-        model = _model(said, psi, volume)
+        identity = self._ask("IDENTIFY", r".*(SERIES|MODEL).*")[0]
+        self.rating = self._read_rating()
+        psi, volume = (self.rating.max_pressure or 0) / PSI, (self.rating.volume or 0) / ML
+        model = _model(identity, psi, volume)
         self.identity = f"Teledyne ISCO {model}, pump {pump} of unit {unit}"
         if pump_model and not _fits(pump_model, psi, volume):
             raise WrongInstrument(
@@ -85,20 +97,49 @@ class IscoPump:
             )
         self._limits = PumpLimits(self.rating)
         self._counts_per_psi = 2.5 if psi > 15000 else 5.0
-        self._scale_confirmed = False
+        self._scale_confirmed = psi <= 15000  # sources differ only on the 20000 psi models
         self._mode: str | None = None
+        self._seen_running = -math.inf
+
+    def _read_rating(self) -> PumpRating:
+        found = self._ask(f"RANGE{self._letter}", _VALUE * 4 + ".*").groups()
+        pressure, flow, _, volume = map(float, found[::2])
+        if min(pressure, flow, volume) <= 0:
+            raise WrongInstrument(f"{self._name} is not attached", "check the pump's letter")
+        if self._link.revision == 1:
+            return PumpRating(
+                max_pressure=pressure * PSI, max_flow=flow * ML_PER_MIN, volume=volume * ML
+            )
+        pressure_unit, flow_unit = self._units()
+        # Bare ratings are said to be in psi and mL/min. They may follow the selected units.
+        as_selected = pressure * _UNITS[pressure_unit] / PSI
+        follows = pressure_unit != "PSI" and any(_fits(m, as_selected, volume) for m in _MODELS)
+        flows = [flow * ML_PER_MIN, flow * _UNITS[flow_unit]]
+        try:
+            least = self._read("MINPRESS", pressure_unit, key="")[0]
+        except SettingRefused:
+            least = _USUAL_MINIMUM
+        return PumpRating(
+            max_pressure=pressure * _UNITS.get(found[1], _UNITS[pressure_unit] if follows else PSI),
+            # No model empties its cylinder in under two minutes.
+            max_flow=flow * _UNITS[found[3]] if found[3] in _UNITS else flows[flow > volume],
+            volume=volume * ML,
+            min_pressure=max(math.ceil(least / PSI * 10 - 1e-6) / 10 * PSI, 0.0),
+        )
 
     def status(self) -> PumpStatus:
-        fields = self._fields()
-        index = "ABC".index(self._letter)
-        flow, volume, state, control, problem = fields[9 + 5 * index : 14 + 5 * index]
-        counts = int(fields[index])
-        if not self._scale_confirmed and counts > 100:
-            self._confirm_scale(counts)
+        fields = self._controller.status(reader=self._letter)
+        flow, volume, state, control, problem = fields[9 + 5 * self._index : 14 + 5 * self._index]
         if problem == "N":
             raise BadReading(f"{self._name} has no pressure sensor", "check the sensor's cable")
+        counts = int(fields[self._index])
+        pressure = counts / self._counts_per_psi * PSI
+        if not self._scale_confirmed and counts > 100:
+            pressure = self._confirm_scale(counts)
+        running = _STATES.get(state) == "running"
+        self._seen_running = self._link.clock.monotonic() if running else -math.inf
         return PumpStatus(
-            pressure=plausible_pressure(counts / self._counts_per_psi * PSI, self.rating),
+            pressure=plausible_pressure(pressure, self.rating),
             flow=int(flow) / 1e7 * ML_PER_MIN,
             volume=int(volume) / 1e6 * ML,
             state=_STATES.get(state, "stopped"),
@@ -106,58 +147,74 @@ class IscoPump:
             fault=None if problem == "-" else _FAULTS.get(problem, "motor"),
         )
 
-    def _fields(self) -> list[str]:
-        return self._ask("G&", _ALL)[1].split(",")
-
-    def _confirm_scale(self, counts: int) -> None:
-        """The status string counts 5 or 2.5 to the psi, by model: the wrong one reads half."""
-        psi = self._read("PRESS") * self._pressure_unit() / PSI
+    def _confirm_scale(self, counts: int) -> float:
+        """The status string counts 5 or 2.5 to the psi. Settle which, and return the pressure."""
+        pressure = self._read("PRESS", self._units()[0])[0]
         # A pressure that doubles between two readings would pass for the other scale.
-        later = int(self._fields()["ABC".index(self._letter)])
+        later = int(self._controller.status()[self._index])
         for scale in (5.0, 2.5):
-            if all(abs(each / scale - psi) < 0.15 * psi for each in (counts, later)):
+            if all(abs(n / scale * PSI - pressure) < 0.15 * pressure for n in (counts, later)):
                 self._counts_per_psi, self._scale_confirmed = scale, True
+                return later / scale * PSI
+        return pressure
 
     def setpoint(self) -> float:
-        return self._read("SETPRESS", key="PRESS") * self._pressure_unit()
+        return self._read("SETPRESS", self._units()[0], key="(?:SET)?PRESS")[0]
 
     def take_control(self) -> None:
         if not self._is_remote():  # REMOTE stops every motor, even when already remote
+            self._seen_running = -math.inf
             self._ask("REMOTE")
             if not self._is_remote():
                 raise SettingRefused(f"{self._name} stays under its keypad's control")
 
     def _is_remote(self) -> bool:
-        return self._fields()[12 + 5 * "ABC".index(self._letter)] == "R"
+        return self._controller.status()[12 + 5 * self._index] == "R"
 
     def set_limits(self, max_pressure: float, max_flow: float) -> None:
         self._limits.check_new(max_pressure, max_flow)
         self._select_units()
         self._ask(f"MAXPRESS{self._letter}={_psi_text(max_pressure)}")
         self._ask(f"MFLOW{self._letter}={_flow_text(max_flow, 1)}")
-        found = self._read("MAXPRESS", key="") * PSI
+        found = self._read("MAXPRESS", "PSI", key="")[0]
         confirm(f"the pressure limit of {self._name}", max_pressure, found, PSI, "MPa")
-        self._confirm_flow("flow limit", max_flow, self._read("MFLOW", key=""))
+        cap = self._read("MFLOW", "ML/MIN", key="")
+        confirm_flow(f"the flow limit of {self._name}", max_flow, *cap)
         self._limits.pressure = max_pressure
 
     def set_pressure(self, pressure: float) -> None:
         self._limits.check_pressure(pressure)
+        pressure = max(pressure, self.rating.min_pressure)
+        self._limits.check_pressure(pressure)
         with self._running_in("CONST PRESS"):
-            self._ask(f"PRESS{self._suffix}={_psi_text(pressure)}")
-            found = self._read("SETPRESS", key="PRESS") * PSI
-            confirm(f"the set-point of {self._name}", pressure, found, PSI, "MPa")
+            try:
+                self._write_setpoint(pressure)
+            except SettingRefused as error:
+                if pressure >= _USUAL_MINIMUM or isinstance(error, PumpInLocal):
+                    raise
+                self._write_setpoint(_USUAL_MINIMUM)  # it has a minimum that it does not report
+                self.rating = replace(self.rating, min_pressure=_USUAL_MINIMUM)
+
+    def _write_setpoint(self, pressure: float) -> None:
+        self._ask(f"PRESS{self._suffix}={_psi_text(pressure)}")
+        found = self._read("SETPRESS", "PSI", key="(?:SET)?PRESS")[0]
+        confirm(f"the set-point of {self._name}", pressure, found, PSI, "MPa")
 
     def set_flow(self, flow: float) -> None:
         self._limits.check_flow(flow)
         with self._running_in("CONST FLOW"):
             self._ask(f"FLOW{self._suffix}={_flow_text(flow, 2)}")
-            self._confirm_flow("flow", flow, self._read("SETFLOW", key="FLOW"))
+            found = self._read("SETFLOW", "ML/MIN", key="(?:SET)?FLOW")
+            confirm_flow(f"the flow of {self._name}", flow, *found)
 
     @contextmanager
     def _running_in(self, mode: str) -> Iterator[None]:
         """Let the caller send a set-point, then run: the motor never chases an old one."""
+        age = self._link.clock.monotonic() - self._seen_running
+        self._seen_running = -math.inf
+        vouched = self._link.reuse("running" if 0 <= age <= _STATE_LASTS else None)
         self._select_units()
-        state = self._state()
+        state = vouched or self._state()
         if state == "refilling" or (state == "running" and self._mode not in (None, mode)):
             self.stop()
             state = "stopped"
@@ -183,33 +240,35 @@ class IscoPump:
         self._ask(f"REFILL{self._suffix}")
 
     def stop(self) -> None:
+        self._seen_running = -math.inf
         for _ in range(3):  # STOPALL does nothing on some controllers
-            self._ask(f"STOP{self._suffix}")
-            if self._state() == "stopped":
+            # The short answer frees the link sooner, for the other pump's stop.
+            answer = self._controller.stop(f"STOP{self._suffix}", f"STATUS{self._letter}")
+            self._seen_running = -math.inf
+            if re.match(r"STATUS.?=STOP", answer) or self._state() == "stopped":
                 return
         self._ask("CLEAR")
         if self._state() != "stopped":
             raise SettingRefused(f"{self._name} does not stop", "press STOP on its keypad")
 
     def _state(self) -> PumpState:
-        return _STATES.get(self._fields()[11 + 5 * "ABC".index(self._letter)], "stopped")
+        return _STATES.get(self._controller.status()[11 + 5 * self._index], "stopped")
 
-    def _read(self, query: str, key: str | None = None) -> float:
-        """A reply's key must name this pump, where the key is known."""
+    def _read(self, query: str, unit: str, key: str | None = None) -> tuple[float, float]:
+        """A value and the size of its last digit, in SI. A bare number is in `unit`.
+
+        The reply's key must name this pump, where the key is known.
+        """
         key = query if key is None else key
-        pattern = rf"{key}{self._letter}={_NUMBER},?" if key else _VALUE
-        return float(self._ask(f"{query}{self._letter}", pattern)[1])
-
-    def _confirm_flow(self, what: str, wanted: float, found: float) -> None:
-        tolerance = 1e-3 * (wanted + ML_PER_MIN)
-        confirm(f"the {what} of {self._name}", wanted, found * ML_PER_MIN, tolerance, "mL/min")
+        letter = "A?" if self._letter == "A" else self._letter
+        pattern = rf"{key}{letter}={_NUMBER}[,;]?" if key else _VALUE
+        number, written = self._ask(f"{query}{self._letter}", pattern).groups()
+        size = _UNITS.get(written, _UNITS[unit])
+        return float(number) * size, 10.0 ** -len(number.partition(".")[2]) * size
 
     def _units(self) -> tuple[str, str]:
-        found = self._ask("UNITSA", r"[^=]*=(PSI|BAR|KPA|ATM),[^=]*=([MU]L/(?:MIN|HR)).*")
+        found = self._ask("UNITSA", r"(?=.*(PSI|BAR|KPA|ATM))(?=.*?([MU]L/(?:MIN|HR))).*")
         return found[1], found[2]
-
-    def _pressure_unit(self) -> float:
-        return _PRESSURE_UNITS[self._units()[0]]
 
     def _select_units(self) -> None:
         """Numbers carry no unit, and the keypad can change it at any time."""
@@ -230,7 +289,8 @@ def _model(identity: str, psi: float, volume: float) -> str:
     named = re.findall(r"(?i)MODEL(\w+?)PUMP", identity)
     known = {model.upper(): model for model in _MODELS}
     fitting = (n for n in named if n.upper() in known and _fits(known[n.upper()], psi, volume))
-    return str(next(fitting, named[0] if len(named) == 1 else "pump"))
+    name = str(next(fitting, named[0] if len(named) == 1 else "pump"))
+    return known.get(name, name)
 
 
 def _psi_text(pressure: float) -> str:

@@ -10,6 +10,7 @@ from typing import Any
 from drivers.errors import InstrumentError, LinkError, SetupError
 from drivers.roles import Burst, ScopeSetup
 from drivers.session import Session
+from drivers.transport.link import Link
 from drivers.transport.ports import Port
 from drivers.transport.settings import LinkSettings
 from drivers.transport.wirelog import FORMAT_VERSION, failure, plain
@@ -29,8 +30,8 @@ def replay(path: str | os.PathLike[str]) -> int:
     Raises `ReplayMismatch` at the first difference, and `SetupError` if this is no wire log.
     """
     count = 0
-    for calls in _sessions(Path(path)):
-        with _Replay() as session:
+    for revision, calls in _sessions(Path(path)):
+        with _Replay(revision) as session:
             for entries in calls.values():
                 if not entries[-1].keys() & {"returned", "raised"}:
                     continue  # the program died in this call
@@ -44,21 +45,22 @@ def replay(path: str | os.PathLike[str]) -> int:
     return count
 
 
-def _sessions(path: Path) -> Iterator[dict[int, list[Entry]]]:
-    """Each session's entries, by call."""
+def _sessions(path: Path) -> Iterator[tuple[int, dict[int, list[Entry]]]]:
+    """Each session's revision of the drivers, and its entries by call."""
     calls: dict[int, list[Entry]] | None = None
+    revision = 1
     for entry in _entries(path):
         if "wire_log" in entry:
             if entry["wire_log"] != FORMAT_VERSION:
                 raise SetupError(f"{path}, line {entry['line']}: written by a later release")
             if calls is not None:
-                yield calls
-            calls = {}
+                yield revision, calls
+            revision, calls = entry.get("revision", 1), {}
         elif calls is not None and isinstance(entry.get("call"), int):
             calls.setdefault(entry["call"], []).append(entry)
     if calls is None:
         raise SetupError(f"{path} is not a wire log")
-    yield calls
+    yield revision, calls
 
 
 def _entries(path: Path) -> Iterator[Entry]:
@@ -133,7 +135,10 @@ class _Tape:
 
 
 class _Replay(Session):
-    def __init__(self) -> None:
+    """A session whose every link reads from the tape."""
+
+    def __init__(self, revision: int) -> None:
+        self._revision = revision
         self._tape = _Tape()
         self._drivers: dict[int, Any] = {}
         self._interrupted = False
@@ -142,6 +147,15 @@ class _Replay(Session):
     def _connect(self, address: str, settings: LinkSettings) -> Port:
         self._tape.take("connect")
         return self._tape
+
+    def _link(self, address: str, settings: LinkSettings) -> Link:
+        link = super()._link(address, settings)
+        link.revision = self._revision
+        return link
+
+    def _reuse(self, reply: str | None) -> str | None:
+        reused = self._tape.entries[0].get("op") == "reuse"
+        return self._tape.take("reuse").decode("latin-1") if reused else None
 
     def repeat(self, entries: list[Entry]) -> bool:
         """Repeat one call. False from a Ctrl-C on: what it cut short cannot be repeated."""

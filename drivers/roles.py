@@ -1,4 +1,4 @@
-"""The five roles that an instrument can play, and the values that pass through them.
+"""The roles that an instrument can play, and the values that pass through them.
 
 Everything is SI: Pa (gauge), m³, m³/s, K, V, s, Hz. A driver needs no base class. Any method may
 raise an `InstrumentError`. Constructing or closing a driver changes nothing on the instrument.
@@ -10,6 +10,8 @@ from typing import Any, Literal, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
+
+from drivers.sensor import Sensor, SensorReadings
 
 __all__ = [
     "Burst",
@@ -24,11 +26,14 @@ __all__ = [
     "PumpStatus",
     "Scope",
     "ScopeSetup",
+    "Sensor",
+    "SensorReadings",
     "Switch",
     "Waveform",
 ]
 
-Role = Literal["scope", "pulser", "switch", "pump", "heater"]
+Role = Literal["scope", "pulser", "switch", "pump", "heater", "sensor"]
+Quantity = Literal["pressure", "temperature", "voltage", "length", "force", "strain"]
 PumpState = Literal["stopped", "running", "refilling"]
 PumpFault = Literal["empty", "full", "over_pressure", "under_pressure", "motor", "sensor"]
 
@@ -155,6 +160,8 @@ class PumpRating:
     max_pressure: float | None
     max_flow: float | None
     volume: float | None
+    min_pressure: float = 0.0
+    """The least pressure that the pump can be set to. A line at this pressure counts as vented."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -193,7 +200,10 @@ class Pump(Instrument, Protocol):
         """Write the trip pressure and the flow cap, and read them back. Needed before motion."""
 
     def set_pressure(self, pressure: float) -> None:
-        """Set the pressure, read it back, and run. Does not wait for the pressure to be reached."""
+        """Set the pressure, read it back, and run. Does not wait for the pressure to be reached.
+
+        A pressure below `rating.min_pressure` is raised to it.
+        """
 
     def set_flow(self, flow: float) -> None:
         """Deliver at a constant rate, as when emptying a full cylinder."""
@@ -235,7 +245,7 @@ class Operator(Protocol):
 
     def confirm(self, instruction: str) -> None: ...
 
-    def read(self, question: str, quantity: Literal["pressure", "temperature"]) -> float:
+    def read(self, question: str, quantity: Quantity) -> float:
         """Ask for a reading with its unit, and return it in SI."""
 
     def waveform(self, instruction: str) -> Waveform:

@@ -1,5 +1,6 @@
 """Opens drivers by name, and owns their links."""
 
+import dataclasses
 import functools
 import os
 import time
@@ -14,6 +15,7 @@ from drivers.roles import Clock, Operator
 from drivers.transport.link import Link
 from drivers.transport.ports import Port, open_port
 from drivers.transport.settings import LinkSettings, serial_name
+from drivers.transport.turns import Turns
 from drivers.transport.wirelog import WireLog
 
 
@@ -76,14 +78,21 @@ class Session:
             connect: Callable[[], Port] = functools.partial(self._connect, address, settings)
             if self._log:
                 connect = functools.partial(self._log.port, address, connect)
-            self._links[key] = Link(address, settings, self._clock, connect)
+            self._links[key] = Link(address, settings, self._clock, connect, self._turns(address))
+            self._links[key].reuse = self._log.reuse if self._log else self._reuse
             self._cleanup.callback(self._links[key].close)
-        if self._links[key].settings != settings:
+        if dataclasses.replace(self._links[key].settings, echo=settings.echo) != settings:
             raise SetupError(
                 f"two instruments share {address} with different link settings",
-                "give both the same baud, parity, stop_bits, flow_control and timeout",
+                "give both the same baud, data_bits, parity, stop_bits, flow_control and timeout",
             )
         return self._links[key]
 
     def _connect(self, address: str, settings: LinkSettings) -> Port:
         return open_port(address, settings)
+
+    def _turns(self, address: str) -> Turns:
+        return Turns()
+
+    def _reuse(self, reply: str | None) -> str | None:
+        return reply

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from drivers.checks import ML_PER_MIN, PSI, PumpLimits, confirm, plausible_pressure
+from drivers.checks import ML_PER_MIN, PSI, PumpLimits, confirm, confirm_flow, plausible_pressure
 from drivers.errors import BadReading, SettingRefused, SetupError, WrongInstrument
 from drivers.roles import PumpFault, PumpRating, PumpStatus
 from drivers.transport.link import Link
@@ -40,7 +40,7 @@ class VindumPump:
 
     role = "pump"
     manual = False
-    link_defaults = LinkSettings(timeout=1.0, baud=38400)
+    link_defaults = LinkSettings(timeout=1.0, baud=38400, echo=True)
 
     def __init__(
         self,
@@ -53,7 +53,7 @@ class VindumPump:
     ) -> None:
         markers = ((_COILS, 0, 4), (_COILS, 0, 14))
         self._bus = Modbus(link, unit, markers, "that Modbus is enabled in VPware")
-        self._clock = link.clock
+        self._link, self._clock = link, link.clock
         self._name = f"the Vindum pump at {link.address}"
         holding = self._bus.read(_HOLDING, 0, 31)
         self._high_first = self._word_order(holding, word_order)
@@ -158,7 +158,8 @@ class VindumPump:
         raise SettingRefused(f"{self._name} refills itself as it runs")
 
     def stop(self) -> None:
-        self._bus.set_coil(_STOP_BOTH)
+        with self._link.turn(urgent=True):
+            self._bus.set_coil(_STOP_BOTH)
         for _ in range(10):
             if not self._running():
                 return
@@ -193,8 +194,10 @@ class VindumPump:
             self._bus.write(register, *(words if self._high_first else reversed(words)))
             self._check(f"the {what}")
             found = self._float(self._bus.read(_HOLDING, register, 2)) * size
-            tolerance = 1.01 * PSI if unit == "MPa" else 1e-3 * (value + ML_PER_MIN)
-            confirm(f"the {what} of {self._name}", value, found, tolerance, unit)
+            if unit == "MPa":
+                confirm(f"the {what} of {self._name}", value, found, 1.01 * PSI, unit)
+            else:
+                confirm_flow(f"the {what} of {self._name}", value, found)
 
     def _check(self, what: str, harmless: tuple[int, ...] = ()) -> None:
         """A refused command is acknowledged like any other; only input 0 tells."""

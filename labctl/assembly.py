@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 import drivers
 from drivers.errors import InstrumentError, SetupError
+from drivers.mock.paced import PacedSession
 from drivers.roles import Operator
 from labctl.analysis.zero_times import Standard, calibrate
 from labctl.bench import check, locks, standards
@@ -164,6 +165,18 @@ def watch_lab(config: RigConfig) -> ServedLab:
     return ServedLab(port, None, leads=False)
 
 
+def _session(
+    config: RigConfig, lab: AnyLab | None, clock: Clock, operator: Operator | None
+) -> drivers.Session:
+    wire_log = None if config.wire_log is None else config.resolve(config.wire_log)
+    delay = getattr(config.virtual, "reply_delay", 0.0)
+    if lab is None or not delay:
+        return drivers.Session(clock=clock, operator=operator, wire_log=wire_log)
+    pumps = [name for name in lab.connections if config.instruments[name].role == "pump"]
+    slow = {lab.connections[name][0] for name in pumps}
+    return PacedSession(clock, slow, delay, operator, wire_log)
+
+
 @contextmanager
 def _open_instruments(
     config: RigConfig,
@@ -175,10 +188,9 @@ def _open_instruments(
 ) -> Iterator[dict[str, Any]]:
     """The drivers, by table name."""
     opened: dict[str, Any] = {}
-    wire_log = None if config.wire_log is None else config.resolve(config.wire_log)
     with ExitStack() as stack:
         try:
-            session = drivers.Session(clock=clock, operator=operator, wire_log=wire_log)
+            session = _session(config, lab, clock, operator)
         except SetupError as error:
             raise InputError(str(error)) from None
         stack.enter_context(session)

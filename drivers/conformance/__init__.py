@@ -6,13 +6,20 @@ simulator, or on an instrument that is cut off from any sample.
 
 from collections.abc import Callable
 
-from drivers.conformance import heater, links, pulser, pump, scope, switch
+from drivers.conformance import heater, links, pulser, pump, scope, sensor, switch
 from drivers.conformance.subject import Subject, it_plays_its_role
 from drivers.roles import Role
 
 __all__ = ["Subject", "checks"]
 
-_ROLES = {"scope": scope, "pulser": pulser, "switch": switch, "pump": pump, "heater": heater}
+_ROLES = {
+    "scope": scope,
+    "pulser": pulser,
+    "switch": switch,
+    "pump": pump,
+    "heater": heater,
+    "sensor": sensor,
+}
 
 
 def checks(role: Role, *, link: bool = True) -> list[Callable[[Subject], None]]:

@@ -2,7 +2,7 @@
 
 import importlib
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 from drivers.mock import faults
 from drivers.mock.server import Server
@@ -23,6 +23,8 @@ _CLASSES = {
     "isco": "isco:IscoController",
     "vindum": "vindum:VindumPump",
     "eurotherm": "eurotherm:Eurotherm",
+    "keller": "keller:KellerGauge",
+    "keysight-34970a-scanner": "keysight_scanner:Keysight34970AScanner",
 }
 EMULATORS = tuple(_CLASSES)
 
@@ -39,4 +41,10 @@ def make_emulator(model: str, /, *, now: Callable[[], float] | None = None, **op
     types = keyword_options(made)
     if "signal" in types:
         types["signal"] = Any  # any object with the methods of a `Signal`
-    return made(now, **validate(f"{model} emulator", types, options))
+    types |= {name: Literal[ways] for name, ways in made.switches.items()}
+    values = validate(f"{model} emulator", types, options)
+    own = keyword_options(made)
+    emulator = made(now, **{name: value for name, value in values.items() if name in own})
+    emulator.switch |= {name: value for name, value in values.items() if name in made.switches}
+    emulator.apply_switches()
+    return emulator

@@ -5,7 +5,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 Now = Callable[[], float] | None
 Reply = Generator[None, None, bytes]
@@ -25,6 +25,8 @@ class Mishap:
 
 @dataclass
 class Trouble:
+    """The faults that an emulator has been told to show."""
+
     mishaps: list[Mishap] = field(default_factory=list)
     stalled: bool = False
     unplugged: bool = False
@@ -36,13 +38,22 @@ class Trouble:
 
 
 class Emulator(ABC):
+    """An instrument as its link sees it: bytes in, bytes out."""
+
     serial = False
     """Reached by `socket://` and not by VISA. Such a line knows nothing of connections."""
 
     kept: tuple[str, ...] = ()
     """The attributes that `state` saves."""
 
+    switches: ClassVar[Mapping[str, tuple[Any, ...]]] = {}
+    """Facts that the sources leave open, each with the ways it could be. The first is the default.
+
+    `make_emulator` takes them as options, and `switch` holds the settings.
+    """
+
     def __init__(self, now: Now = None) -> None:
+        self.switch: dict[str, Any] = {name: ways[0] for name, ways in self.switches.items()}
         self.now = now or time.monotonic
         self.real_time = now is None
         self.trouble = Trouble()
@@ -63,6 +74,13 @@ class Emulator(ABC):
             self._last = now
         yield from ()
         return self.answer(request)
+
+    def apply_switches(self) -> None:  # noqa: B027
+        """Take on the part of `switch` that decides how the instrument is found."""
+
+    def is_poll(self, request: bytes) -> bool:
+        """Whether `request` is a routine reading, which is known to change nothing."""
+        return False
 
     def advance(self, seconds: float) -> None:  # noqa: B027
         """Move what stands behind the instrument through time, when nobody else does."""

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
-from typing import Annotated, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
@@ -34,16 +34,17 @@ _PROBLEMS = {
     "motor": ("M", "MOTOR FAILURE"),
     "sensor": ("N", "NO TRANSDUCER"),
 }
-_FRAME = re.compile(rb"(\d)[RBE](?: |0([0-9A-F]{2})(.*))([0-9A-F]{2})")
+_FRAME = re.compile(rb"(\d)[RBE](?: |\d([0-9A-F]{2})(.*))([0-9A-F]{2})")
 _QUERY = re.compile(r"((?:SET|MAX|MIN)?(?:PRESS|FLOW)|MFLOW|RLIMIT|VOL|STATUS|RANGE)([A-D])")
 _SETTING = re.compile(
     r"(?:(PRESS|FLOW|REFILL)([A-D]?)|(MAXPRESS|MINPRESS|MFLOW|MAXFLOW)([A-D]))=(.*)"
 )
-_ACTION = re.compile(r"(CONSTPRESS|CONSTFLOW|RUN|STOP|REFILL)([A-D]?)")
+_ACTION = re.compile(r"(CONSTPRESS|CONSTFLOW|RUN|STOP|REFILL|ZERO)([A-D]?)")
+_CONTROL_BYTES = bytes(range(0x20))
 
 
 class _Problem(Exception):
-    pass
+    """The controller refuses a command, for this reason."""
 
 
 class IscoController(Emulator):
@@ -53,7 +54,25 @@ class IscoController(Emulator):
     """
 
     serial = True
-    kept = ("remote", "pressure_unit", "flow_unit", "_limits")
+    kept = ("remote", "pressure_unit", "flow_unit", "_limits", "_zeros")
+    switches: ClassVar[Mapping[str, tuple[Any, ...]]] = {
+        "min_psi": (0, 10),
+        "below_minimum": ("refuse", "clamp"),
+        "minimum_query": ("answered", "refused", "zero"),
+        "unit_case": ("upper", "mixed"),
+        "unit_suffix": (False, True),
+        "setpoint_key": ("PRESS", "SETPRESS"),
+        "trailing_comma": (False, True),
+        "pressure_decimals": (1, 0, 3),
+        "status_key": ("", "G&"),
+        "status_words": ("short", "long"),
+        "range_units": ("psi", "selected"),
+        "found_units": ("PSI", "BAR", "KPA"),
+        "units_reply": ("ack", "text"),
+        "counts_per_psi": ("by_model", "5", "2.5"),
+        "while_running": ("accept", "refuse"),
+        "stop_all": (True, False),
+    }
 
     def __init__(
         self,
@@ -68,7 +87,8 @@ class IscoController(Emulator):
         if pumps is not None:
             self._models = {str(letter): model for letter, model in sorted(pumps.items())}
         self._unit = unit
-        self._stop_all = stop_all
+        self.switch["stop_all"] = stop_all
+        self._zeros: dict[str, float] = {}
         self.remote = False
         self.pressure_unit = "PSI"
         self.flow_unit = "ML/MIN"
@@ -76,6 +96,15 @@ class IscoController(Emulator):
         self._limits: dict[str, float] = {}
         for letter, cylinder in self.cylinders.items():
             self._limits |= {f"MINPRESS{letter}": 0.0, f"MAXFLOW{letter}": cylinder.rated_flow}
+
+    def apply_switches(self) -> None:
+        self.pressure_unit = self.switch["found_units"]
+        self.flow_unit = "ML/MIN" if self.pressure_unit == "PSI" else "ML/HR"
+        for letter in self.cylinders:
+            self._limits[f"MINPRESS{letter}"] = self.switch["min_psi"] * PSI
+
+    def is_poll(self, request: bytes) -> bool:
+        return request[5:7] == b"G&"
 
     def set_remote(self, remote: bool) -> None:
         self.remote = remote
@@ -90,7 +119,7 @@ class IscoController(Emulator):
         return take_line(buffer, b"\r")
 
     def answer(self, request: bytes) -> bytes:
-        frame = bytes(byte for byte in request if byte >= 0x20)
+        frame = request.translate(None, _CONTROL_BYTES)
         found = _FRAME.fullmatch(frame)
         if not found or int(found[1]) != self._unit or (sum(frame[:-2]) + int(found[4], 16)) % 256:
             return b""
@@ -103,7 +132,7 @@ class IscoController(Emulator):
             message = self._obey(found[3].decode("latin-1").replace(" ", "")) if found[2] else ""
         except _Problem as problem:
             message = f"PROBLEM={problem}"
-        return _framed(f"R0{len(message) % 256:02X}{message}" if message else "R ")
+        return _framed(f"R{frame[2]:c}{len(message) % 256:02X}{message}" if message else "R ")
 
     def _obey(self, command: str) -> str:
         if (reply := self._report(command)) is not None:
@@ -112,6 +141,8 @@ class IscoController(Emulator):
         if not self.remote and command not in ("REMOTE", "LOCAL"):
             raise _Problem("LOCAL MODE")
         change()
+        if command.startswith("UNITSA=") and self.switch["units_reply"] == "text":
+            return self._report("UNITSA") or ""
         return ""
 
     def _pump(self, letter: str) -> Cylinder:
@@ -126,7 +157,7 @@ class IscoController(Emulator):
             models = (f"MODEL {model} PUMP, REV F" for model in self._models.values())
             return f"SERIES=1240-021, {', '.join(models)}"
         if command == "UNITSA":
-            return f"PRESSURE UNITS={self.pressure_unit},FLOW UNITS={self.flow_unit}"
+            return f"PRESSURE UNITS={self._unit_of('PRESS')},FLOW UNITS={self._unit_of('FLOW')}"
         if re.fullmatch("RSVP[B-D]?", command):
             if command != "RSVP":
                 self._pump(command[4:])
@@ -140,16 +171,19 @@ class IscoController(Emulator):
     def _query(self, name: str, letter: str) -> str:
         pump = self._pump(letter)
         if name == "RANGE":
-            psi, flow, volume = _RATINGS[self._models[letter]]
-            return f"PRESSURE={psi},FLOW={flow},REFILL={flow},VOLUME={volume}"
+            return self._ratings(letter)
+        if name == "MINPRESS" and self.switch["minimum_query"] == "refused":
+            raise _Problem("INVALID COMMAND")
         if name == "STATUS":
             state = "STOP" if not pump.running else "REFILL" if pump.mode == "refill" else "RUN"
+            if self.switch["status_words"] == "long":
+                state = f" {'REMOTE' if self.remote else 'LOCAL'}, {state}"
             return f"STATUS={state}" + (
                 f" PROBLEM={_PROBLEMS[pump.fault][1]}" if pump.fault else ""
             )
         values = {
             "PRESS": self._reading(letter),
-            "SETPRESS": pump.setpoint,
+            "SETPRESS": pump.setpoint - self._zeros.get(letter, 0.0),
             "MAXPRESS": pump.max_pressure,
             "FLOW": pump.flow,
             "SETFLOW": pump.flow_setpoint,
@@ -159,9 +193,31 @@ class IscoController(Emulator):
         }
         if (value := values.get(name, self._limits.get(name + letter))) is None:
             raise _Problem("INVALID COMMAND")
-        key = {"SETPRESS": "PRESS", "SETFLOW": "FLOW", "MFLOW": "FLOW"}.get(name, name)
-        places = 1 if "PRESS" in name and self.pressure_unit in ("PSI", "KPA") else 3
-        return f"{key}{letter}={value / self._size(name):6.{places}f} "
+        if name == "MINPRESS" and self.switch["minimum_query"] == "zero":
+            value = 0.0
+        key = {"MFLOW": "FLOW"}.get(name, name)
+        if self.switch["setpoint_key"] == "PRESS":
+            key = key.removeprefix("SET")
+        number, places = value / self._size(name), 3
+        if "PRESS" in name and self.pressure_unit in ("PSI", "KPA"):
+            places = self.switch["pressure_decimals"]
+        elif name in ("SETFLOW", "MFLOW") and 0 < number < 0.01:
+            places = 6
+        unit = self._unit_of(name) * self.switch["unit_suffix"]
+        return f"{key}{letter}={number:6.{places}f} {unit}{',' * self.switch['trailing_comma']}"
+
+    def _ratings(self, letter: str) -> str:
+        psi, flow, volume = map(float, _RATINGS[self._models[letter]])
+        units = ["PSI", "ML/MIN", "ML"]
+        if self.switch["range_units"] == "selected":
+            psi, flow = psi * PSI / self._size("PRESS"), flow / _FLOW_UNITS[self.flow_unit]
+            units[:2] = self.pressure_unit, self.flow_unit
+        p, q, v = (f" {unit}" * self.switch["unit_suffix"] for unit in units)
+        return f"PRESSURE={psi:g}{p},FLOW={flow:g}{q},REFILL={flow:g}{q},VOLUME={volume:g}{v}"
+
+    def _unit_of(self, name: str) -> str:
+        unit = self.pressure_unit if "PRESS" in name else "ML" if name == "VOL" else self.flow_unit
+        return unit.lower().replace("kpa", "kPa") if self.switch["unit_case"] == "mixed" else unit
 
     def _size(self, name: str) -> float:
         if "PRESS" in name:
@@ -169,7 +225,15 @@ class IscoController(Emulator):
         return ML if name == "VOL" else _FLOW_UNITS[self.flow_unit] * ML_PER_MIN
 
     def _reading(self, letter: str) -> float:
-        return self.trouble.readings.get(letter, self.cylinders[letter].pressure)
+        sensed = self.cylinders[letter].pressure - self._zeros.get(letter, 0.0)
+        return self.trouble.readings.get(letter, sensed)
+
+    def counts_per_psi(self, letter: str) -> float:
+        """The scale of the status string. It is in doubt only for the 20000 psi models."""
+        model, chosen = self._models[letter], self.switch["counts_per_psi"]
+        if model.startswith("65") and chosen != "by_model":
+            return float(chosen)
+        return 2.5 if model == "65D" else 5.0
 
     def _everything(self, long: bool) -> str:
         pressures, details = [], []
@@ -178,7 +242,7 @@ class IscoController(Emulator):
                 pressures.append(" 00000")
                 details.append(f" {0:010},{0:010},S,{'LR'[self.remote]},N")
                 continue
-            scale = 2.5 if self._models[letter] == "65D" else 5
+            scale = self.counts_per_psi(letter)
             counts = min(max(round(self._reading(letter) / PSI * scale), -99999), 99999)
             state = "S" if not pump.running else "F" if pump.mode == "refill" else "R"
             fault = "sensor" if self.trouble.broken_sensor else pump.fault
@@ -189,7 +253,7 @@ class IscoController(Emulator):
             )
         system = [details[0].partition(",")[0], pressures[0], "00000000"]
         fields = [*pressures, *[" 07500"] * 5, "11111111", *(details + system if long else [])]
-        return f"={','.join(fields)},"
+        return f"{self.switch['status_key']}={','.join(fields)},"
 
     def _change(self, command: str) -> Callable[[], object]:
         """What a command would do. It is parsed first: a bad one is refused as such in any mode."""
@@ -215,7 +279,7 @@ class IscoController(Emulator):
 
     def _act_on_all(self, command: str) -> None:
         for pump in self.cylinders.values():
-            if command != "STOPALL" or self._stop_all:
+            if command != "STOPALL" or self.switch["stop_all"]:
                 self._act("RUN" if command == "RUNALL" else "STOP", pump)
             if command == "CLEAR":
                 pump.setpoint = pump.flow_setpoint = 0.0
@@ -223,6 +287,11 @@ class IscoController(Emulator):
     def _act(self, action: str, pump: Cylinder) -> None:
         if action == "STOP":
             pump.stop()
+        elif pump.running and self.switch["while_running"] == "refuse":
+            raise _Problem("PUMP RUNNING")
+        elif action == "ZERO":
+            letter = next(x for x, cylinder in self.cylinders.items() if cylinder is pump)
+            self._zeros[letter] = pump.pressure
         elif action.startswith("CONST"):
             if pump.mode == "refill":
                 pump.stop()
@@ -248,6 +317,12 @@ class IscoController(Emulator):
             raise _Problem("INVALID OPERAND")
         if (value := float(text) * self._size(name)) > top * (1 + 1e-9):
             raise _Problem("INVALID OPERAND")
+        if name == "PRESS" and value < (least := self._limits[f"MINPRESS{letter}"]) * (1 - 1e-9):
+            if self.switch["below_minimum"] == "refuse":
+                raise _Problem("INVALID OPERAND")
+            value = least
+        if name == "PRESS":  # the pump regulates on its own, zeroed, reading
+            value += self._zeros.get(letter, 0.0)
         if field:
             setattr(pump, field, value)
         else:

@@ -16,7 +16,9 @@ _LONGEST_REQUEST = 1 << 24
 class Server:
     """Listens from the moment it is made. Port 0 takes any free one.
 
-    Each request is handled with `lock` held, between calls to `before` and `after`.
+    Each request is handled with `lock` held, between calls to `before` and `after`; `after`
+    is left out for a routine poll. A reply starts `reply_delay` real seconds after its request.
+    With `baud`, both also take the time that they would on a serial line.
     """
 
     def __init__(
@@ -27,8 +29,11 @@ class Server:
         lock: AbstractContextManager[Any] | None = None,
         before: Callable[[], object] | None = None,
         after: Callable[[], object] | None = None,
+        reply_delay: float = 0.0,
+        baud: int | None = None,
     ) -> None:
         self.emulator = emulator
+        self._reply_delay, self._byte_time = reply_delay, 10 / baud if baud else 0.0
         self._lock = lock or threading.Lock()
         self._before = before or (lambda: None)
         self._after = after or (lambda: None)
@@ -91,6 +96,8 @@ class Server:
             raise ConnectionAbortedError
         if self.emulator.trouble.stalled:
             return
+        if self._byte_time:
+            self._closed.wait(len(request) * self._byte_time)
         if self.emulator.serial:
             with self._line:
                 self._send(client, request, self._reply(client, buffer, request))
@@ -107,7 +114,8 @@ class Server:
                 except StopIteration as done:
                     return bytes(done.value)
                 finally:
-                    self._after()
+                    if not self.emulator.is_poll(request):
+                        self._after()
             try:
                 if select.select([client], [], [], 0.002)[0]:
                     _receive(client, buffer)
@@ -119,6 +127,8 @@ class Server:
     def _send(self, client: socket.socket, request: bytes, reply: bytes) -> None:
         if not reply:
             return
+        if pause := self._reply_delay + len(reply) * self._byte_time:
+            self._closed.wait(pause)
         mishap = self._mishap(request)
         if mishap and mishap.kind == "delay":
             self._closed.wait(mishap.seconds)

@@ -1,15 +1,19 @@
 """One owner for each link: one request in flight, and no answer taken for another question."""
 
-import threading
-from collections.abc import Callable
-from typing import TypeVar
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
 from drivers.errors import InstrumentError, LinkError
 from drivers.roles import Clock
 from drivers.transport.ports import Port
 from drivers.transport.settings import LinkSettings, serial_name
+from drivers.transport.turns import Turns
 
 T = TypeVar("T")
+
+REVISION = 2
+"""Raised when a release changes what the built-in drivers send. The wire log records it."""
 
 Resync = Callable[[int], bool]
 """Ask marker question 0 or 1 and read up to its answer; return whether that came first."""
@@ -25,7 +29,12 @@ class Link:
     """
 
     def __init__(
-        self, address: str, settings: LinkSettings, clock: Clock, connect: Callable[[], Port]
+        self,
+        address: str,
+        settings: LinkSettings,
+        clock: Clock,
+        connect: Callable[[], Port],
+        turns: Turns | None = None,
     ) -> None:
         self.address = address
         self.settings = settings
@@ -34,9 +43,25 @@ class Link:
         self._connect = connect
         self._port: Port | None = None
         self._closed = False
-        self._lock = threading.RLock()
+        self._turns = turns or Turns()
+        self.revision = REVISION
+        """Lower only while an older wire log is replayed: the driver then asks what it used to."""
+        self.shared: dict[Hashable, Any] = {}
+        """For drivers that share this link to keep what they have in common."""
+        self.reuse: Callable[[str | None], str | None] = lambda reply: reply
+        """A driver passes an earlier reply through this before it uses it again, or None if it
+        has none. The wire log records it, so that a replay does not depend on timing."""
         self._in_step: dict[int, bool] = {}
         self._marker: dict[int, int] = {}
+
+    @contextmanager
+    def turn(self, urgent: bool = False) -> Iterator[None]:
+        """Keep the link for several exchanges. An `urgent` thread goes to the head of the queue."""
+        self._turns.acquire(urgent)
+        try:
+            yield
+        finally:
+            self._turns.release()
 
     def exchange(
         self,
@@ -54,13 +79,15 @@ class Link:
         """
         while True:
             tries -= 1
+            self._turns.acquire()
             try:
-                with self._lock:
-                    return self._attempt(work, resync, unit)
+                return self._attempt(work, resync, unit)
             except LinkError as error:
                 if tries <= 0:
                     problem = f"{self.address}: {error.problem}"
                     raise LinkError(problem, error.hint or hint) from None
+            finally:
+                self._turns.release()
 
     def _attempt(self, work: Callable[[], T], resync: Resync | None, unit: int) -> T:
         in_step = self._in_step.get(unit, False)
@@ -90,7 +117,7 @@ class Link:
 
     def distrust(self, unit: int = 0) -> None:
         """Note that a reply made no sense, so that the next exchange first gets back in step."""
-        with self._lock:
+        with self.turn():
             self._in_step[unit] = False
 
     def write(self, data: bytes) -> None:
@@ -111,7 +138,7 @@ class Link:
         return data
 
     def close(self) -> None:
-        with self._lock:
+        with self.turn():
             self._closed = True
             self._drop()
 

@@ -2,6 +2,7 @@
 
 import select
 import socket
+import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,6 +13,15 @@ from drivers.transport.settings import LinkSettings, serial_name, visa_name
 
 _LONGEST_LINE = 8192
 _CHUNK = 1 << 17  # a VISA timeout covers one read, so a long block is read in pieces
+
+if sys.platform == "win32":
+    _PORT_ERRORS: tuple[type[Exception], ...] = (OSError,)
+else:
+    import termios
+
+    _PORT_ERRORS: tuple[type[Exception], ...] = (OSError, termios.error)  # which is no OSError
+
+_OPENING_ERRORS = (*_PORT_ERRORS, ValueError)
 
 
 class Port(Protocol):
@@ -39,6 +49,8 @@ def _dropped(error: Exception) -> LinkError:
 
 
 class SerialPort:
+    """A serial port, or one behind a network server, opened by pyserial."""
+
     def __init__(self, name: str, settings: LinkSettings) -> None:
         import serial
 
@@ -47,6 +59,7 @@ class SerialPort:
             self._serial: Any = serial.serial_for_url(
                 name,
                 baudrate=settings.baud,
+                bytesize=settings.data_bits,
                 parity=settings.parity[0].upper(),
                 stopbits=settings.stop_bits,
                 xonxoff=settings.flow_control == "xonxoff",
@@ -56,38 +69,64 @@ class SerialPort:
                 write_timeout=None if name.lower().startswith("rfc") else settings.timeout,
                 exclusive=True,
             )
-        except (OSError, ValueError) as error:
+        except _OPENING_ERRORS as error:
             raise LinkError(f"cannot open the port ({error})", _opening_hint(name, error)) from None
         self._socket: socket.socket | None = vars(self._serial)["_socket"] if networked else None
         if self._socket is not None:
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._byte_time = 12 / settings.baud
         self._buffer = bytearray()
+        self._may_echo, self._echoed = settings.echo, False
+        self._sent = b""
 
     def write(self, data: bytes) -> None:
         try:
-            self._serial.write(data)
-        except OSError as error:
+            if self._socket is None:
+                self._serial.write(data)
+            else:  # pyserial's own write and read each cost a further system call
+                self._socket.sendall(data)
+        except _PORT_ERRORS as error:
             raise _dropped(error) from None
+        if self._may_echo:
+            self._sent += data
 
     def read(self, count: int, timeout: float) -> bytes:
-        self._fill(lambda: len(self._buffer) >= count, timeout)
+        if self._skip_echo(timeout):
+            self._fill(lambda: len(self._buffer) >= count, timeout)
         return self._take(count)
 
     def read_until(self, end: bytes, timeout: float) -> bytes:
-        self._fill(lambda: end in self._buffer or len(self._buffer) > _LONGEST_LINE, timeout)
+        if self._skip_echo(timeout):
+            self._fill(lambda: end in self._buffer or len(self._buffer) > _LONGEST_LINE, timeout)
         return self._take(self._buffer.find(end) + 1 or len(self._buffer))
 
     def discard(self) -> bytes:
+        if self._echoed:  # the copy of a command that had no reply may still be on its way
+            self._skip_echo(0.05)
+        self._sent = b""
         self._buffer += self._receive(0.0)
         return self._take(len(self._buffer))
 
     def close(self) -> None:
-        with suppress(OSError):
+        with suppress(*_PORT_ERRORS):
             if self._socket is not None:  # pyserial's own close sleeps for 0.3 s
                 self._serial.is_open = False
                 self._socket.close()
             self._serial.close()
+
+    def _skip_echo(self, timeout: float) -> bool:
+        """Drop the copy of the last request, if the line echoes. False if the line is silent."""
+        sent, self._sent, buffer = self._sent, b"", self._buffer
+        # A Modbus write of one value is answered with a copy of itself, echo or no echo.
+        if not sent or (not self._echoed and len(sent) == 8 and sent[1] in (5, 6)):
+            return True
+        self._fill(lambda: len(buffer) >= len(sent) or not sent.startswith(buffer), timeout)
+        if not buffer:
+            return False
+        self._echoed = buffer.startswith(sent)
+        if self._echoed:
+            del buffer[: len(sent)]
+        return True
 
     def _fill(self, enough: Callable[[], bool], timeout: float) -> None:
         """Wait `timeout`, plus the time that the bytes received need on the line."""
@@ -105,9 +144,12 @@ class SerialPort:
         try:
             if self._socket is None:
                 return bytes(self._serial.read(self._serial.in_waiting or int(wait > 0)))
-            ready = select.select([self._socket], [], [], wait)[0]
-            return bytes(self._serial.read(_CHUNK)) if ready else b""
-        except OSError as error:
+            if not select.select([self._socket], [], [], wait)[0]:
+                return b""
+            if data := self._socket.recv(_LONGEST_LINE):
+                return data
+            raise ConnectionResetError("closed by the other end")
+        except _PORT_ERRORS as error:
             raise _dropped(error) from None
 
     def _take(self, count: int) -> bytes:

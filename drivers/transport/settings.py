@@ -11,12 +11,17 @@ _EXAMPLES = "write it like TCPIP::192.168.1.20::INSTR, COM3, /dev/ttyUSB0 or soc
 
 @dataclass(frozen=True, kw_only=True)
 class LinkSettings:
+    """How to talk over a link. All but `timeout` and `backend` are for serial lines."""
+
     timeout: float = 3.0
     """Real seconds to wait for a reply."""
     baud: int = 9600
+    data_bits: Literal[7, 8] = 8
     parity: Literal["none", "even", "odd"] = "none"
     stop_bits: Literal[1, 2] = 1
     flow_control: Literal["none", "xonxoff", "rtscts"] = "none"
+    echo: bool = False
+    """Drop a copy of the request if one comes back, as it does from some RS-485 adapters."""
     backend: str = "@py"
     """The VISA library: "@py" is pyvisa-py, "@ivi" the maker's."""
 
@@ -25,6 +30,11 @@ class LinkSettings:
             raise SetupError(f"timeout must be above 0 and at most 600 s, not {self.timeout:g}")
         if not 50 <= self.baud <= 4_000_000:
             raise SetupError(f"{self.baud} is not a baud rate")
+
+    @property
+    def byte_time(self) -> float:
+        """The seconds that one byte takes on a serial line."""
+        return (1 + self.data_bits + (self.parity != "none") + self.stop_bits) / self.baud
 
 
 def serial_name(address: str) -> str | None:

@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from drivers.errors import InstrumentError, LinkError, SetupError
+from drivers.transport.link import REVISION
 from drivers.transport.ports import Port
 
 T = TypeVar("T")
@@ -55,7 +56,7 @@ class WireLog:
         self._thread = threading.local()
         if self._file.tell():
             self._file.write("\n")  # the last writer may have died in mid-line
-        self.note(wire_log=FORMAT_VERSION)
+        self.note(wire_log=FORMAT_VERSION, revision=REVISION)
 
     def note(self, **entry: Any) -> None:
         call = getattr(self._thread, "call", None)
@@ -94,6 +95,11 @@ class WireLog:
         for name in dir(type(driver)):
             if not name.startswith("_") and callable(getattr(type(driver), name)):
                 setattr(driver, name, logged(name, getattr(driver, name)))
+
+    def reuse(self, reply: str | None) -> str | None:
+        if reply is not None:
+            self.note(op="reuse", data=reply)
+        return reply
 
     def port(self, address: str, connect: Callable[[], Port]) -> Port:
         return _LoggedPort(self, address, connect)

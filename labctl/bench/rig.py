@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, Protocol
 
-from drivers.roles import Heater, Pulser, Pump, Scope, Switch
+from drivers.roles import Heater, Pulser, Pump, Scope, Sensor, Switch
 from labctl.bench import acquisition
 from labctl.bench.tasks import LINES, Line, Task
 from labctl.clock import Clock
@@ -43,6 +43,12 @@ class Rig:
         self.heater: Heater | None = instruments.get("heater")
         self.pumps: Mapping[Line, Pump] = {
             line: instruments[f"{line}_pump"] for line in LINES if f"{line}_pump" in instruments
+        }
+        self.axial_pump: Pump | None = instruments.get("axial_pump")
+        self.sensors: Mapping[str, Sensor] = {
+            name.removeprefix("sensors."): sensor
+            for name, sensor in instruments.items()
+            if name.startswith("sensors.")
         }
         self.identities: dict[str, str] = {name: i.identity for name, i in instruments.items()}
         self._surroundings = surroundings

@@ -9,6 +9,7 @@ models:
   switches  keysight-34970a, numato-relay
   pumps     isco, vindum
   heater    eurotherm
+  sensors   keller, keysight-34970a-scanner
 """
 
 import argparse

@@ -94,6 +94,8 @@ class Instrument(toml.Table):
     timeout: Time | None = Field(None, ge=0.01, le=600)
     options: dict[str, Any] = Field(default_factory=dict)
     """Handed to the driver as they are, so a quantity among them is a number in SI."""
+    emulator: dict[str, Any] = Field(default_factory=dict)
+    """Options and switches for this instrument's emulator, on a virtual rig."""
 
     @property
     def manual(self) -> bool:

@@ -64,6 +64,7 @@ class Instruments:
         if model not in EMULATORS:
             raise InputError(f"{place}: '{model}' has no emulator, so it cannot be virtual")
         try:
+            options |= instrument.emulator
             self.emulators[name] = make_emulator(model, now=self._now, **options)
         except SetupError as error:
             raise InputError(f"{place}: {error}") from None
@@ -108,6 +109,8 @@ class Instruments:
             if pump.model == "isco":
                 lines = list(pumps) if shared else [line]
                 options["pumps"] = {self.letters[n]: pumps[n].type or VIRTUAL_PUMP for n in lines}
+                for n in lines:  # one controller, so either table may hold its switches
+                    options |= pumps[n].emulator
             if shared and line == "pore":
                 self.emulators[name] = self.emulators["confining_pump"]
             else:

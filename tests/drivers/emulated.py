@@ -10,7 +10,7 @@ from drivers.mock import EMULATORS, Server, make_emulator
 from drivers.roles import ScopeSetup
 from drivers.transport.ports import open_port
 
-ROLES = {model: role for model, role in models().items() if model in EMULATORS}
+ROLES = {model: role for model, role in models().items() if model in EMULATORS and role != "sensor"}
 SCOPES = [model for model, role in ROLES.items() if role == "scope"]
 PSI = 0.45359237 * 9.80665 / 0.0254**2
 ML_PER_MIN = 1e-6 / 60

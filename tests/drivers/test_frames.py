@@ -92,7 +92,7 @@ def test_the_isco_driver_sends_the_frames(emulated, frames):
     a.refill(10 * ML_PER_MIN)
     unused = {sent[5:-3] for _, sent, _ in frames("isco-dasnet") if sent not in bench.requests}
     # The status string stands in for the single queries; the rest are traps, or a last resort.
-    others = b"FLOWA VOLA STATUSA CLEAR LOCAL RUN;STOP UNITSA=MPA RUN"
+    others = b"PRESSA FLOWA VOLA CLEAR LOCAL RUN;STOP UNITSA=MPA RUN"
     assert unused == {b"", *others.split()}
     assert named(frames("isco-dasnet"), "start pump A")[0] in bench.requests
 

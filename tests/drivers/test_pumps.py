@@ -53,11 +53,11 @@ def test_each_isco_model_has_its_rating_and_reads_true(emulated, model, psi, mil
 
 
 def test_a_pressure_that_doubles_between_readings_does_not_change_the_scale(emulated):
-    bench = emulated("isco")
+    bench = emulated("isco", pumps={"A": "65x"})
     pump, cylinder = bench.open(), bench.emulator.cylinders["A"]
     cylinder.pressure = 25 * PSI
     faults.edit_reply(bench.emulator, lambda r: cylinder.sense(50 * PSI) or r, match=b"G&")
-    assert pump.status().pressure == pytest.approx(25 * PSI)
+    assert pump.status().pressure == pytest.approx(50 * PSI)
     cylinder.pressure = 30e6
     assert pump.status().pressure == pytest.approx(30e6, abs=PSI)
 
