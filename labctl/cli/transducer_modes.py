@@ -3,37 +3,33 @@
 import argparse
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from labctl.cli.output import print_json, progress_bar, warn
-from labctl.cli.transducer_output import Output, warnings_of
+from labctl.cli.parsing import fill
+from labctl.cli.transducer_output import Output
 from labctl.errors import InputError
+from labctl.heads.assessment import Assessed, assess_design, response_columns, warnings_of
+from labctl.heads.caps import cap_materials, search_caps
+from labctl.heads.crystal import bare_crystal, with_fitted_crystal
 from labctl.heads.design import Design, bundled_designs, design_text
 from labctl.heads.design_edits import Draft, expand_values, split_assignment, split_quantity
 from labctl.report import transducer_figures as tables
-from labctl.units import format_quantity, parse_quantity
+from labctl.units import parse_quantity
 from transducer_sim import (
-    CapChoice,
     DesignError,
-    Fit,
-    HalfSpace,
-    Head,
-    Material,
     fit_crystal,
-    optimise_cap,
 )
 from transducer_sim.cautions import head_cautions
-from transducer_sim.materials import MATERIALS, find
-from transducer_sim.media import ROOM_TEMPERATURE, Wave
+from transducer_sim.materials import MATERIALS
+from transducer_sim.media import Wave
 
 _MOST_FREQUENCIES = 100_000
 _HIGHEST_FREQUENCY = 1e10
 _MOST_SWEPT = 200
-_USUAL_CAPS = ("steel", "titanium", "aluminium", "Torlon", "PEEK", "polycarbonate")
 
 
 @contextmanager
@@ -75,7 +71,7 @@ def _list(args: argparse.Namespace) -> None:
     if args.json:
         print_json(about)
     else:
-        print("\n".join(f"{name:<10}{summary}" for name, summary in about.items()))
+        print("\n".join(fill(summary, f"{name:<10}") for name, summary in about.items()))
 
 
 def _materials(args: argparse.Namespace, drafts: Sequence[Draft]) -> None:
@@ -93,14 +89,14 @@ def _waves(args: argparse.Namespace, design: Design) -> tuple[Wave, ...]:
     return (args.wave,) if args.wave else design.head.waves
 
 
-def _assess(args: argparse.Namespace, drafts: Sequence[tuple[str, Draft]]) -> list[tables.Assessed]:
+def _assess(args: argparse.Namespace, drafts: Sequence[tuple[str, Draft]]) -> list[Assessed]:
     results = []
     with progress_bar() as progress:
         for done, (label, draft) in enumerate(drafts):
             progress("Solving", done, len(drafts))
             with _about(draft.source if len(drafts) == 1 else label):
                 waves = _waves(args, draft.design)
-                results.append(tables.assess_design(label, draft.design, waves))
+                results.append(assess_design(label, draft.design, waves))
     return results
 
 
@@ -123,7 +119,7 @@ def _frequencies(args: argparse.Namespace, draft: Draft) -> None:
             raise InputError("a frequency must be from 0 to 10 GHz")
     with _about(draft.source):
         waves = _waves(args, draft.design)
-        columns = tables.response_columns(draft.design.head, waves[0], frequencies)
+        columns = response_columns(draft.design.head, waves[0], frequencies)
     if len(waves) > 1:
         warn("these values are for P; add --wave s for S")
     for warning in head_cautions(draft.design.head):
@@ -160,55 +156,15 @@ def _span(option: str, text: str, dimension: str) -> tuple[float, float]:
     return low, high
 
 
-def _cap_materials(args: argparse.Namespace, design: Design, notes: list[str]) -> list[Material]:
-    """The candidates at the design's temperature. Those that are too hot are named in `notes`."""
-    with _about("--caps"):
-        names = _USUAL_CAPS if args.caps is None else expand_values(args.caps, _MOST_SWEPT)
-        found = [find(name, design.materials).plain for name in names]
-    if design.temperature is not None:
-        found = [material.at(design.temperature) for material in found]
-    if args.caps is None and design.head.cap:
-        found.append(design.head.cap.material)
-    unique = {material.name: material for material in found}
-    if hot := [name or "the present cap" for name, each in unique.items() if each.too_hot]:
-        notes.append(f"left out, as above their working temperature: {', '.join(hot)}")
-    if len(hot) == len(unique):
-        raise InputError("every cap material is above its working temperature")
-    return [material for material in unique.values() if not material.too_hot]
-
-
-def _with_cap(draft: Draft, choice: CapChoice) -> Draft:
-    cap, head = choice.cap, draft.design.head
-    values: dict[str, Any] = {"thickness": format_quantity(cap.thickness, "mm", "length")}
-    if head.cap is None:
-        layers = [*draft.tables["layer"], {"name": "cap", "material": cap.material.name} | values]
-        return draft.changed([("layer", layers)])
-    if cap.material != head.cap.material:
-        values = {"material": cap.material.name} | values
-    return draft.changed([(f"layer{len(head.layers)}.{key}", text) for key, text in values.items()])
-
-
 def _optimise(args: argparse.Namespace, draft: Draft) -> None:
     output, design, goal = Output(args, Path(draft.source).stem), draft.design, args.goal or "clean"
     span = _span("--thickness", args.thickness or "1mm:25mm", "length")
-    notes: list[str] = []
-    materials = _cap_materials(args, design, notes)
-    choices = []
+    with _about("--caps"):
+        names = None if args.caps is None else expand_values(args.caps, _MOST_SWEPT)
+        materials = cap_materials(design, names)
     with _about(draft.source), progress_bar() as progress:
-        waves = [wave for wave in _waves(args, design) if tables.radiates(design.head, wave)]
-        for done, material in enumerate(materials):
-            progress("Trying caps", done, len(materials))
-            options: dict[str, Any] = {"drive": design.drive, "sample": design.sample}
-            choices += optimise_cap(
-                design.head, [material], span, goal=goal, waves=waves, **options
-            )
-    choices.sort(key=lambda choice: -choice.score)
-    best = _with_cap(draft, choices[0])
-    if span[0] < span[1] and choices[0].cap.thickness in span:
-        notes.append(
-            "the best thickness is at an end of the range; set --thickness from what the cap"
-            " must bear, which the model does not know"
-        )
+        search = search_caps(draft, materials, span, goal, _waves(args, design), progress)
+    choices, best = search.choices, search.best
     results = _assess(args, [("present", draft), ("best", best)])
     caps = [
         {
@@ -225,29 +181,8 @@ def _optimise(args: argparse.Namespace, draft: Draft) -> None:
     rows += [list(cap.values()) for cap in caps]
     text = f"{tables.text_table(rows)}\n\nThe present design scores 1.\n\n"
     value = {"goal": goal, "caps": caps, "designs": [each.as_json() for each in results]}
-    warnings = notes + warnings_of(results)
+    warnings = search.warnings + warnings_of(results)
     output.finish(text + tables.side_by_side(results), value | {"warnings": warnings}, warnings)
-
-
-def _bare(head: Head, wave: Wave) -> Head:
-    crystal = replace(
-        head.layers[head.driven_index(wave)], piezo=replace(head.piezo(wave), tuning=())
-    )
-    return Head(head.diameter, (crystal,), HalfSpace(0, 0), HalfSpace(0, 0))
-
-
-def _with_fit(draft: Draft, wave: Wave, fit: Fit) -> Draft:
-    """The draft with the fitted values, which the file holds at room temperature."""
-    crystal = fit.head.layers[fit.head.driven_index(wave)].at(ROOM_TEMPERATURE)
-    values: dict[str, Any] = {
-        "thickness": format_quantity(crystal.thickness, "mm", "length", 7),
-        f"v{wave}": format_quantity(crystal.material.speed(wave), "m/s", "velocity", 6),
-        f"q{wave}": float(f"{crystal.material.q(wave):.4g}"),
-    }
-    for key in ("coupling", "permittivity", "loss_tangent"):
-        values[f"piezo.{key}"] = float(f"{getattr(crystal.piezo, key):.5g}")
-    number = draft.design.head.driven_index(wave) + 1
-    return draft.changed([(f"layer{number}.{key}", value) for key, value in values.items()])
 
 
 def _fit(args: argparse.Namespace, draft: Draft) -> None:
@@ -263,10 +198,10 @@ def _fit(args: argparse.Namespace, draft: Draft) -> None:
         low, high = _span("--band", args.band, "frequency")
         inside = (low <= frequencies) & (frequencies <= high)
         frequencies, impedance = frequencies[inside], impedance[inside]
-    head = _bare(draft.design.head, wave) if args.bare else draft.design.head
+    head = bare_crystal(draft.design.head, wave) if args.bare else draft.design.head
     with _about(args.fit):
         fit = fit_crystal(head, wave, frequencies, impedance)
-    output.save(_with_fit(draft, wave, fit))
+    output.save(with_fitted_crystal(draft, wave, fit))
     output.plot("fit", lambda plots: plots.fit(frequencies, impedance, head, fit.head, wave))
     rows: list[list[Any]] = [[f"{wave.upper()} crystal", "fitted", "sd"]]
     value: dict[str, Any] = {"wave": wave}

@@ -8,10 +8,11 @@ from typing import Any
 
 from labctl.atomic import write_atomic
 from labctl.cli.output import print_json, warn
+from labctl.cli.parsing import fill
 from labctl.errors import InputError
+from labctl.heads.assessment import Assessed, response_columns, waveform_columns
 from labctl.heads.design_edits import Draft
-from labctl.report.transducer_figures import Assessed, as_csv, figures_csv, response_columns
-from transducer_sim.pulse import Recorder
+from labctl.report.transducer_figures import as_csv, figures_csv
 
 
 class Output:
@@ -49,10 +50,7 @@ class Output:
             columns = response_columns(design.head, wave, plotted_frequencies(design.head, wave))
             self._write(self._folder / f"response-{wave}.csv", as_csv(columns))
             if wave in results[0].figures:
-                recorder = Recorder(design.head, wave, design.drive, design.sample)
-                pulse = recorder.received()
-                times = (pulse.times + pulse.onset) * 1e6
-                columns = {"time (us)": times.tolist(), "received (V)": pulse.values.tolist()}
+                columns = waveform_columns(design, wave)
                 self._write(self._folder / f"waveform-{wave}.csv", as_csv(columns))
 
     def save(self, draft: Draft) -> None:
@@ -72,18 +70,6 @@ class Output:
             return
         print(text)
         if plots := [path.name for path in self._files if path != self._design_path]:
-            print(f"\nIn {self._folder}: {', '.join(plots)}")
+            print("\n" + fill(f"In {self._folder}: {', '.join(plots)}"))
         if self._design_path in self._files:
             print(f"Design: {self._design_path}")
-
-
-def warnings_of(results: Sequence[Assessed]) -> list[str]:
-    """Each warning once, with the designs that it is about unless it is about all of them."""
-    about: dict[str, list[str]] = {}
-    for each in results:
-        for warning in each.warnings:
-            about.setdefault(warning, []).append(each.label)
-    return [
-        warning if len(labels) == len(results) else f"{', '.join(labels)}: {warning}"
-        for warning, labels in about.items()
-    ]

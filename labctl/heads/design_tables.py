@@ -66,6 +66,8 @@ class CircuitTable(toml.Table):
 
 
 class TuningTable(CircuitTable):
+    """A tuning circuit, in series with the crystal or across it."""
+
     connection: Annotated[Literal["series", "shunt"], AnyCase]
 
 
@@ -93,6 +95,8 @@ class CutTable(toml.Table):
 
 
 class PiezoTable(CutTable):
+    """What makes a layer a crystal: its wave, and what its electrodes are wired to."""
+
     wave: Annotated[Literal["p", "s"], AnyCase]
     terminal: Annotated[
         Literal["driven", "open", "short"] | CircuitTable, BeforeValidator(_terminal)
@@ -137,12 +141,16 @@ class EndTable(MediumTable):
 
 
 class OwnMaterialTable(MediumTable):
+    """A material that the design file defines, under `[material.NAME]`."""
+
     piezo_p: CutTable | None = None
     piezo_s: CutTable | None = None
     source: Text = "the design file"
 
 
 class LayerTable(MediumTable):
+    """One layer of the stack: a crystal, a bond or a cap."""
+
     name: Text = ""
     thickness: Length | None = None
     frequency: Frequency | None = Field(None, ge=1e3, le=1e9)
@@ -163,6 +171,8 @@ class LayerTable(MediumTable):
 
 
 class ImpedanceTable(toml.Table):
+    """The acoustic impedance of a backing or a load, for each wave."""
+
     p: AcousticImpedance
     s: AcousticImpedance
 
@@ -172,6 +182,8 @@ def _both_waves(value: object) -> object:
 
 
 class CableTable(toml.Table):
+    """The coaxial cable between a head and its electronics."""
+
     length: Length = Field(ge=0, le=1e4)
     impedance: Resistance = Field(50.0, ge=1, le=1e4)
     speed: Velocity = Field(2e8, ge=1e6, le=3e8)
@@ -179,6 +191,8 @@ class CableTable(toml.Table):
 
 
 class ElectronicsTable(toml.Table):
+    """The pulser's output and the receiver's input."""
+
     source_impedance: Resistance = Field(50.0, ge=0, le=1e12)
     receiver_impedance: Resistance = Field(1e6, ge=0.01, le=1e15)
     receiver_capacitance: Capacitance = Field(0.0, ge=0, le=1e-3)
@@ -186,6 +200,8 @@ class ElectronicsTable(toml.Table):
 
 
 class DriveTable(toml.Table):
+    """The voltage pulse that excites the crystal."""
+
     shape: Annotated[Literal["spike", "square", "burst"], AnyCase] = "spike"
     amplitude: Voltage = Field(100.0, ge=-1e5, le=1e5)
     rise: Time | None = Field(None, ge=1e-12, le=1e-2)

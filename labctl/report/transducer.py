@@ -8,8 +8,9 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
+from labctl.heads.assessment import QUANTITIES, Assessed
 from labctl.report import style
-from labctl.report.transducer_figures import HEADLINE, QUANTITIES, Assessed
+from labctl.report.transducer_figures import HEADLINE
 from transducer_sim import CapChoice, Head, Response
 from transducer_sim.media import WAVES, Wave
 from transducer_sim.pulse import Recorder

@@ -3,45 +3,16 @@
 import csv
 import io
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+import shutil
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any
 
-import numpy as np
-
-from labctl.heads.design import Design
+from labctl.heads.assessment import QUANTITIES, Assessed
 from labctl.spreadsheet import spreadsheet_text
-from transducer_sim import DesignError, Figures, HalfSpace, Head, Response, assess
-from transducer_sim.cautions import head_cautions, pulse_cautions
 from transducer_sim.materials import Stock
-from transducer_sim.media import ZERO_CELSIUS, Material, Wave
-from transducer_sim.twoport import Array
+from transducer_sim.media import ZERO_CELSIUS, Material
 
-
-class Quantity(NamedTuple):
-    label: str
-    of: Callable[[Figures], float | None]
-
-
-QUANTITIES = {
-    "centre_frequency_khz": Quantity("centre frequency (kHz)", lambda f: f.centre_frequency / 1e3),
-    "bandwidth_khz": Quantity("bandwidth, -6 dB (kHz)", lambda f: f.bandwidth / 1e3),
-    "bandwidth_percent": Quantity(
-        "bandwidth, -6 dB (%)", lambda f: 100 * f.bandwidth / f.centre_frequency
-    ),
-    "insertion_loss_db": Quantity("insertion loss (dB)", lambda f: f.insertion_loss),
-    "peak_stress_kpa": Quantity("peak stress sent (kPa)", lambda f: f.stress.peak / 1e3),
-    "peak_v": Quantity("peak received (V)", lambda f: f.pulse.peak),
-    "first_peak_v": Quantity("first peak (V)", lambda f: f.pulse.first_peak),
-    "rise_time_us": Quantity("rise time (us)", lambda f: f.pulse.rise_time * 1e6),
-    "sharpness_v_per_us": Quantity("sharpness (V/us)", lambda f: f.pulse.sharpness / 1e6),
-    "ring_down_us": Quantity("ring-down, -20 dB (us)", lambda f: f.pulse.ring_down * 1e6),
-    "delay_us": Quantity("delay, one head (us)", lambda f: f.delay * 1e6),
-    "echo_delay_us": Quantity(
-        "backing echo (us)", lambda f: f.echo.delay * 1e6 if f.echo else None
-    ),
-    "echo_level_db": Quantity("backing echo (dB)", lambda f: f.echo.level if f.echo else None),
-}
 HEADLINE = (
     "centre_frequency_khz",
     "bandwidth_percent",
@@ -52,68 +23,6 @@ HEADLINE = (
 )
 
 
-@dataclass(frozen=True)
-class Assessed:
-    """A design under one `label`, with its `figures` for those of `waves` that reach the load."""
-
-    label: str
-    design: Design
-    waves: tuple[Wave, ...]
-    figures: dict[Wave, Figures]
-    warnings: list[str]
-
-    def values(self, wave: Wave) -> dict[str, float | None]:
-        return {key: quantity.of(self.figures[wave]) for key, quantity in QUANTITIES.items()}
-
-    def as_json(self) -> dict[str, Any]:
-        kelvin = self.design.head.layers[0].material.temperature
-        return {
-            "name": self.label,
-            "temperature_c": round(kelvin - ZERO_CELSIUS, 9),
-            **{wave: self.values(wave) for wave in self.figures},
-            "warnings": self.warnings,
-        }
-
-
-def radiates(head: Head, wave: Wave) -> bool:
-    """Whether the crystal is coupled at all, and the load can carry its wave."""
-    return head.piezo(wave).coupling > 0 and bool(np.any(head.load.impedance(wave, np.ones(1))))
-
-
-def assess_design(label: str, design: Design, waves: Sequence[Wave]) -> Assessed:
-    head = design.head
-    warnings, figures = head_cautions(head), {}
-    for wave in waves:
-        if radiates(head, wave):
-            figures[wave] = assess(head, wave, design.drive, design.sample)
-            warnings += pulse_cautions(head, figures[wave], design.quiet_time)
-        else:
-            warnings.append(f"no {wave.upper()} wave enters the load, so it has only an impedance")
-    for key, end in (("backing", head.backing), ("load", head.load)):
-        if len(waves) > 1 and isinstance(end, HalfSpace) and end.p == end.s > 0:
-            warnings.append(f"{key}_impedance serves both P and S; give {{ p = ..., s = ... }}")
-    return Assessed(label, design, tuple(waves), figures, warnings)
-
-
-def response_columns(head: Head, wave: Wave, frequencies: Array) -> dict[str, list[float]]:
-    """The impedance, and the magnitude of each response."""
-    with np.errstate(all="ignore"):
-        response = Response(head, wave, frequencies)
-        impedance = response.impedance()
-        columns = {
-            "frequency_hz": frequencies,
-            "impedance_real_ohm": impedance.real,
-            "impedance_imag_ohm": impedance.imag,
-            "stress_pa_per_v": np.abs(response.stress_per_volt()),
-            "transmit_pa_per_v": np.abs(response.transmit()),
-            "receive_v_per_pa": np.abs(response.receive()),
-            "pitch_catch_v_per_v": np.abs(response.pitch_catch()),
-        }
-    if not all(np.isfinite(values).all() for values in columns.values()):
-        raise DesignError("the response is beyond the range of a number: check the values")
-    return {key: values.tolist() for key, values in columns.items()}
-
-
 def cell(value: float | str | None, digits: int = 3) -> str:
     if value is None or isinstance(value, str):
         return "-" if value is None else "".join(c if c.isprintable() else " " for c in value)
@@ -121,13 +30,25 @@ def cell(value: float | str | None, digits: int = 3) -> str:
 
 
 def text_table(rows: Sequence[Sequence[float | str | None]], digits: int = 3) -> str:
-    """The first column to the left, and the others to the right."""
+    """The first column to the left and the others to the right, in blocks that fit the terminal."""
+    room = shutil.get_terminal_size().columns
     cells = [[cell(value, digits) for value in row] for row in rows]
+    cells = [[_shortened(text, room // 2 - 1) for text in row] for row in cells]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    lines = (
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in cells
-    )
-    return "\n".join(line.rstrip() for line in lines)
+    first = [row[0].ljust(widths[0]) for row in cells]
+    blocks = [first]
+    for column, width in enumerate(widths[1:], start=1):
+        if len(blocks[-1][0]) + 2 + width > room:
+            blocks.append(first)
+        pairs = zip(blocks[-1], cells, strict=True)
+        blocks[-1] = [f"{line}  {row[column]:>{width}}" for line, row in pairs]
+    return "\n\n".join("\n".join(line.rstrip() for line in block) for block in blocks)
+
+
+def _shortened(text: str, most: int) -> str:
+    """Cut from the middle, because the names of designs often differ only at their ends."""
+    keep = max(most - 3, 2) // 2
+    return text if len(text) <= most else f"{text[:keep]}...{text[-keep:]}"
 
 
 def side_by_side(results: Sequence[Assessed]) -> str:
@@ -220,5 +141,6 @@ def materials_text(rows: Sequence[Mapping[str, Any]]) -> str:
         slopes = (row[key] * 1e4 or None for key in ("vp_slope", "vs_slope"))
         note = f"[{sources.index(row['source']) + 1}]"
         table.append([name, *(row.get(key) for key in headings), *slopes, note])
-    notes = (f"[{number}] {cell(source)}" for number, source in enumerate(sources, 1))
+    room = shutil.get_terminal_size().columns
+    notes = (textwrap.fill(f"[{n}] {cell(source)}", room) for n, source in enumerate(sources, 1))
     return "\n".join([text_table(table), "", "At 20 C and 1 MHz.", *notes])

@@ -32,6 +32,8 @@ def require_unused(path: Path) -> None:
 
 @dataclass(frozen=True)
 class RunDirectory:
+    """The folder of one run, and the reading and writing of its steps."""
+
     path: Path
 
     @classmethod
@@ -99,6 +101,8 @@ def load_traces(run: str | PathLike[str], step: int) -> Mapping[Wave, Trace]:
 
 @dataclass(frozen=True)
 class _StoredTraces(Sequence[Trace | None]):
+    """One wave of a run as a sequence, read from the disk an item at a time."""
+
     run: RunDirectory
     wave: Wave
     numbers: Sequence[int]
