@@ -11,12 +11,11 @@ from typing import Any
 import numpy as np
 
 from labctl.errors import InputError
-from labctl.field.changes import changes
+from labctl.field.changes import changes, splitting_changes
 from labctl.field.columns import exact_decimals, write_columns
-from labctl.field.reservoir import Cells, Reservoir, open_reservoir
-from labctl.field.scenario_file import Scenario
-from labctl.readers.table import Column, Table, read_table
-from labctl.rockphysics import Medium
+from labctl.field.reservoir import Cells, Reservoir, RockResponse, open_reservoir
+from labctl.field.scenario_file import ConditionsTable, Scenario
+from labctl.readers.table import Column, DataTable, read_table
 from labctl.rockphysics.checks import (
     Array,
     Impossible,
@@ -26,6 +25,7 @@ from labctl.rockphysics.checks import (
     located,
 )
 from labctl.rockphysics.named import parse_fluid
+from labctl.rockphysics.pure import PURE_FLUIDS
 from labctl.trace import Progress
 
 _POROSITY = ("porosity", "poro", "phi", "por")
@@ -39,7 +39,7 @@ _TYPICAL = {"absolute_pressure": (2e5, 2e8), "temperature": (250.0, 700.0)}
 _PHASES = {
     "water": ("w", "wat", "water", "brine"),
     "oil": ("o", "oil"),
-    "gas": ("g", "gas"),
+    "gas": ("g", "gas", "co2", "steam"),
 }
 _SATURATION = re.compile(r"(?:saturation_|sat_|s_)(.+)|(.+)_sat(?:uration)?|s(.+)")
 _LONG = 10_000
@@ -48,12 +48,23 @@ _DECIMALS = {"_m_s": 1, "_kg_m3": 1, "_percent": 3, "_mpa": 3}
 
 @dataclass(frozen=True, eq=False)
 class CellResults:
+    """What a survey would see of each cell in a table."""
+
     columns: Mapping[str, Array]
     """One value for each cell, in the unit that the name gives. NaN where a cell is inactive."""
     carried: Mapping[str, Array | Sequence[str]]
     """The table's other columns, such as i, j and k: as text, or in a long table as numbers."""
     notes: Sequence[str]
     warnings: Sequence[str]
+
+    def summary(self) -> list[dict[str, Any]]:
+        """The least, mean and greatest value of each column, over the active cells."""
+        known = {name: values[np.isfinite(values)] for name, values in self.columns.items()}
+        return [
+            {"column": name, "min": values.min(), "mean": values.mean(), "max": values.max()}
+            for name, values in known.items()
+            if values.size
+        ]
 
     def write(self, path: str | PathLike[str]) -> None:
         """Save as CSV, with the rows in the order of the table."""
@@ -69,8 +80,10 @@ class CellResults:
 
 
 @dataclass(frozen=True, eq=False)
-class _Grid:
-    table: Table
+class CellTable:
+    """A table of cells, read into conditions."""
+
+    table: DataTable
     cells: Cells
     thickness: Array | float | None
     others: list[Column]
@@ -93,7 +106,7 @@ def model_cells(
     with collected_warnings() as warnings:
         reservoir = open_reservoir(Path(scenario), progress)
         report("Reading cells", 0, 3)
-        grid = _read(reservoir, Path(cells), rest)
+        grid = read_cells(reservoir, Path(cells), rest)
         report("Fluids and rock", 1, 3)
         after = _rock(reservoir, grid)
         report("Baseline", 2, 3)
@@ -101,9 +114,12 @@ def model_cells(
             first = reservoir.cells(reservoir.scenario.states[0])
             earlier = replace(grid, cells=replace(first, porosity=grid.cells.porosity))
         else:
-            earlier = _read(reservoir, Path(baseline), rest)
-            _check_same_cells(earlier, grid)
-        found = changes(reservoir.scenario, _rock(reservoir, earlier), after, grid.thickness)
+            earlier = read_cells(reservoir, Path(baseline), rest)
+            check_same_cells(earlier, grid)
+        before = _rock(reservoir, earlier)
+        found = changes(reservoir.scenario, before.rock, after.rock, grid.thickness)
+        if grid.cells.crack_density:
+            found |= splitting_changes(before, after, grid.thickness)
     given = {"porosity": grid.cells.porosity, "pore_mpa": grid.cells.pore / 1e6}
     return CellResults(
         {name: np.broadcast_to(x, len(grid.table)) for name, x in (given | found).items()},
@@ -113,7 +129,7 @@ def model_cells(
     )
 
 
-def _carried(table: Table, column: Column) -> Array | list[str]:
+def _carried(table: DataTable, column: Column) -> Array | list[str]:
     """Numbers are far quicker to read than text, so a long table's are carried as numbers."""
     if len(table) > _LONG:
         with suppress(InputError):
@@ -122,15 +138,15 @@ def _carried(table: Table, column: Column) -> Array | list[str]:
     return table.text(column)
 
 
-def _rock(reservoir: Reservoir, grid: _Grid) -> Medium:
+def _rock(reservoir: Reservoir, grid: CellTable) -> RockResponse:
     try:
-        return reservoir.respond(grid.cells).rock
+        return reservoir.respond(grid.cells)
     except Impossible as error:
         place = grid.table.path if error.index is None else grid.table.place(error.index)
         raise InputError(f"{place}: {error.cause}") from None
 
 
-def _check_same_cells(before: _Grid, after: _Grid) -> None:
+def check_same_cells(before: CellTable, after: CellTable) -> None:
     old, new = before.table, after.table
     if len(old) != len(new):
         raise InputError(f"{old.path} has {len(old)} cells, and {new.path} has {len(new)}")
@@ -142,7 +158,7 @@ def _check_same_cells(before: _Grid, after: _Grid) -> None:
                 raise InputError(f"{place}: {old.path} has another cell in this row")
 
 
-def _read(reservoir: Reservoir, path: Path, rest: str | None) -> _Grid:
+def read_cells(reservoir: Reservoir, path: Path, rest: str | None) -> CellTable:
     scenario = reservoir.scenario
     table = read_table(path, expect=(*_POROSITY, *_QUANTITIES["pore"][1]))
     if not len(table):
@@ -183,13 +199,13 @@ def _read(reservoir: Reservoir, path: Path, rest: str | None) -> _Grid:
     thickness = given.pop("thickness", scenario.reservoir.thickness)
     if thickness is not None and np.any(thin := floats(thickness) < 0):
         raise InputError(f"{table.place(int(thin.argmax()))}: the thickness is negative")
-    first = reservoir.cells(scenario.states[0])
+    first = reservoir.cells(scenario.states[0] if scenario.states else ConditionsTable())
     named = any(scenario.fluid(label).name for label in saturations)
     if named and "temperature" not in given and np.isnan(first.temperature):
         raise InputError(f"{path}: has no temperature column, and the scenario gives none")
     cells = replace(first, porosity=porosity, saturations=saturations, **given)
     others = [column for column in table.columns if column not in (*used, *fluids.values())]
-    return _Grid(table, cells, thickness, others)
+    return CellTable(table, cells, thickness, others)
 
 
 def _inactive(porosity: Array, saturation: Array, given: Mapping[str, Array]) -> Array:
@@ -223,9 +239,9 @@ def _by_phase(
 ) -> str | None:
     """The scenario's one fluid that a simulator's Sw, So or Sg can mean."""
     phase = next((phase for phase, words in _PHASES.items() if word in words), None)
-    if phase is None:
+    if phase is None or word in PURE_FLUIDS:
         return None
-    fitting = [label for label in known.values() if _phase(scenario, label) == phase]
+    fitting = [label for label in known.values() if phase_of(scenario, label) == phase]
     if len(fitting) == 1:
         return fitting[0]
     choices = " or ".join(f"s_{key}" for key, label in known.items() if label in (fitting or label))
@@ -233,7 +249,8 @@ def _by_phase(
     raise InputError(f"the scenario has {count} {phase} for '{column.header}'; name it {choices}")
 
 
-def _phase(scenario: Scenario, label: str) -> str | None:
+def phase_of(scenario: Scenario, label: str) -> str | None:
+    """Whether a fluid is "water", "oil" or "gas": by its name, or else by its label."""
     if (name := scenario.fluid(label).name) is None:
         return next((phase for phase, words in _PHASES.items() if label in words), None)
     recipe = parse_fluid(name)

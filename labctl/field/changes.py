@@ -3,6 +3,7 @@
 import numpy as np
 
 from labctl import rockphysics
+from labctl.field.reservoir import RockResponse
 from labctl.field.scenario_file import Scenario
 from labctl.rockphysics import Medium
 from labctl.rockphysics.checks import Array, caution
@@ -35,6 +36,26 @@ def changes(
             p, s = 1 / after.vp - 1 / before.vp, 1 / after.vs - 1 / before.vs
             change |= {"pp_shift_ms": 2e3 * thickness * p, "ps_shift_ms": 1e3 * thickness * (p + s)}
     return values | change
+
+
+def splitting_changes(
+    before: RockResponse, after: RockResponse, thickness: Array | float | None
+) -> dict[str, Array]:
+    """The slow shear wave of a cracked rock. The delay is one way, behind the fast wave."""
+    old, new = (100 * (1 - each.slow_vs / each.rock.vs) for each in (before, after))
+    found = {"vs2_m_s": after.slow_vs, "splitting_percent": new}
+    if thickness is not None:
+        found["split_delay_ms"] = 1e3 * thickness * (1 / after.slow_vs - 1 / after.rock.vs)
+    found["vs2_change_percent"] = 100 * (after.slow_vs / before.slow_vs - 1)
+    return found | {"splitting_change": new - old}
+
+
+def percent_changes(before: Medium, after: Medium) -> dict[str, Array]:
+    """Of the velocities, their ratio and the impedances."""
+    names = (name for name, _, _ in _PROPERTIES if name != "density")
+    return {
+        f"{n}_change_percent": 100 * (getattr(after, n) / getattr(before, n) - 1) for n in names
+    }
 
 
 def _reflectivity(scenario: Scenario, rock: Medium) -> dict[str, Array]:

@@ -10,7 +10,7 @@ from labctl.analysis import Results, load_results
 from labctl.errors import InputError
 from labctl.field import steps
 from labctl.field.core import dry_bulk, frame_coefficient
-from labctl.field.scenario_file import Rock
+from labctl.field.scenario_file import RockTable
 from labctl.rockphysics.checks import (
     Array,
     Impossible,
@@ -27,6 +27,8 @@ from labctl.trace import Progress
 
 @dataclass(frozen=True, kw_only=True)
 class RockModel:
+    """A dry frame's pressure laws, with its mineral and the porosity that they hold at."""
+
     k_dry: PressureLaw
     shear: PressureLaw
     k_mineral: float
@@ -81,27 +83,40 @@ class RockModel:
         return Frame(bulk=bulk, shear=scaled(frame.shear, self.shear_mineral))
 
 
-def build_rock(rock: Rock, folder: Path, progress: Progress | None = None) -> RockModel:
+def build_rock(rock: RockTable, folder: Path, progress: Progress | None = None) -> RockModel:
     """From the file's numbers, or from its runs, which lie relative to `folder`."""
     if rock.run:
         return _from_runs(rock, [load_results(folder / name, progress) for name in rock.run])
-    assert rock.k_mineral is not None and rock.porosity is not None
-    # Where a log alone gives the frame, any soft one serves as the start.
-    start = 0.01 * (1 - rock.porosity) * min(rock.k_mineral, rock.shear_mineral or np.inf)
-    soft = rockphysics.ExponentialLaw(limit=start, deficit=0.0, scale=1.0)
+    assert rock.k_mineral is not None
+    if rock.from_mineral:
+        assert rock.shear_mineral and rock.critical_porosity
+        porosity = rock.porosity or rock.critical_porosity / 2
+        frame = rockphysics.critical_porosity_frame(
+            k_mineral=rock.k_mineral,
+            shear_mineral=rock.shear_mineral,
+            porosity=porosity,
+            critical_porosity=rock.critical_porosity,
+        )
+        start = [float(frame.bulk), float(frame.shear)]
+    else:
+        assert rock.porosity is not None
+        porosity = rock.porosity
+        # Where a log alone gives the frame, any soft one serves as the start.
+        start = [0.01 * (1 - porosity) * min(rock.k_mineral, rock.shear_mineral or np.inf)] * 2
+    bulk, shear = (rockphysics.ExponentialLaw(limit=x, deficit=0.0, scale=1.0) for x in start)
     return RockModel(
-        k_dry=rock.k_dry.law if rock.k_dry else soft,
-        shear=rock.shear.law if rock.shear else soft,
+        k_dry=rock.k_dry.law if rock.k_dry else bulk,
+        shear=rock.shear.law if rock.shear else shear,
         k_mineral=rock.k_mineral,
         shear_mineral=rock.shear_mineral,
         grain_density=rock.grain_density or np.nan,
-        porosity=rock.porosity,
+        porosity=porosity,
         critical_porosity=rock.critical_porosity,
         stress_coefficient=1.0 if rock.stress_coefficient is None else rock.stress_coefficient,
     )
 
 
-def _from_runs(rock: Rock, runs: list[Results]) -> RockModel:
+def _from_runs(rock: RockTable, runs: list[Results]) -> RockModel:
     found = steps.plug_property("porosity", *runs)
     if (porosity := rock.porosity or (found and found[0])) is None:
         raise InputError("rock.porosity is missing, and the run's sample.toml has none")
@@ -142,7 +157,7 @@ def _from_runs(rock: Rock, runs: list[Results]) -> RockModel:
 
 
 def _fit_frame(
-    rock: Rock, run: Results, holds: Array, mineral: float, porosity: float, coefficient: float
+    rock: RockTable, run: Results, holds: Array, mineral: float, porosity: float, coefficient: float
 ) -> tuple[str, rockphysics.LawFit, rockphysics.LawFit]:
     effective = steps.effective(run, coefficient)
     bulk, slope = dry_bulk(run, holds, mineral, porosity)

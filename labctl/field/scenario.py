@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from labctl import rockphysics
-from labctl.field.changes import changes
-from labctl.field.reservoir import Cells, Response, open_reservoir
+from labctl.field.changes import changes, splitting_changes
+from labctl.field.reservoir import Cells, RockResponse, open_reservoir
 from labctl.field.scenario_file import Scenario
 from labctl.rockphysics import Medium
 from labctl.rockphysics.checks import collected_warnings, located
@@ -28,6 +28,8 @@ _MARGIN = 1.5
 
 @dataclass(frozen=True, eq=False)
 class ScenarioResults:
+    """What a survey would see of each state of a scenario."""
+
     scenario: Scenario
     rows: Sequence[dict[str, Any]]
     """One for each state. Keys name their units, and None is a value that there is not."""
@@ -54,13 +56,16 @@ def run_scenario(path: str | PathLike[str], progress: Progress | None = None) ->
     with collected_warnings() as warnings:
         reservoir = open_reservoir(Path(path), progress)
     scenario, thickness = reservoir.scenario, reservoir.scenario.reservoir.thickness
-    rows, rocks = [], []
+    cracked = any(reservoir.cells(state).crack_density for state in scenario.states)
+    rows, rocks, responses = [], [], []
     for state in scenario.states:
         with located(f"{path}: state '{state.name}'"), collected_warnings() as cautions:
             cells = reservoir.cells(state)
             response = reservoir.respond(cells)
             rocks.append(response.rock)
             row = _conditions(cells, response) | changes(scenario, rocks[0], rocks[-1], thickness)
+            responses.append(response)
+            row |= splitting_changes(responses[0], response, thickness) if cracked else {}
             rows.append(row | _attributes(scenario, response.rock))
         warnings += [f"state '{state.name}': {text}" for text in cautions]
     with located(path):
@@ -79,7 +84,7 @@ def _plain(value: Any) -> float | None:
     return number if math.isfinite(number) else None
 
 
-def _conditions(cells: Cells, response: Response) -> dict[str, Any]:
+def _conditions(cells: Cells, response: RockResponse) -> dict[str, Any]:
     return {
         "pore_mpa": cells.pore / 1e6,
         "effective_mpa": response.effective / 1e6,

@@ -1,5 +1,7 @@
 """The scenario file: a rock, and the states that its reservoir passes through."""
 
+import re
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -29,6 +31,7 @@ from labctl.rockphysics.named import parse_fluid
 
 Mixing = Annotated[Literal["wood", "patchy", "hill", "brie", "gassmann-hill"], AnyCase]
 Name = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
+CrackDensity = Annotated[Fraction, Field(le=0.3)]
 
 
 def _solid(density: float | None) -> float | None:
@@ -93,8 +96,8 @@ class Modulus(toml.Table):
         )
 
 
-class Rock(toml.Table):
-    """With a run, what is left out comes from its measurements and its sample file."""
+class RockTable(toml.Table):
+    """The dry rock. With a run, what is left out comes from its results and its sample file."""
 
     run: Annotated[
         tuple[FileName, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)
@@ -111,6 +114,7 @@ class Rock(toml.Table):
     porosity: Fraction | None = Field(None, gt=0, lt=1)
     critical_porosity: Fraction | None = Field(None, gt=0)
     stress_coefficient: float | None = Field(None, ge=0, le=1.5)
+    crack_density: CrackDensity = 0.0
 
     _density = field_validator("grain_density")(_solid)
 
@@ -122,13 +126,30 @@ class Rock(toml.Table):
             raise InputError("give only one of run, k_dry with shear, and solid_host")
         if self.solid_host and self.shear_mineral is None:
             raise KeyProblem("solid_host", "needs shear_mineral")
-        for key in () if self.run else ("k_mineral", "porosity"):
+        needed = ("k_mineral",) if self.from_mineral else ("k_mineral", "porosity")
+        for key in () if self.run else needed:
             if getattr(self, key) is None:
                 raise KeyProblem(key, "is missing")
         return self
 
+    @property
+    def from_mineral(self) -> bool:
+        """Whether the frame is the mineral's, falling to nothing at the critical porosity."""
+        measured = self.run or self.k_dry or self.solid_host
+        return not measured and None not in (self.critical_porosity, self.shear_mineral)
 
-class Layer(toml.Table):
+    @property
+    def has_frame(self) -> bool:
+        return bool(self.run or self.k_dry or self.solid_host or self.from_mineral)
+
+    @property
+    def feels_pressure(self) -> bool:
+        return bool(self.run) or any(law and not law.constant for law in (self.k_dry, self.shear))
+
+
+class CapTable(toml.Table):
+    """The rock above or below the reservoir."""
+
     vp: Velocity = Field(gt=0)
     vs: Velocity = Field(ge=0)
     density: Density
@@ -145,7 +166,7 @@ class Layer(toml.Table):
         return self
 
 
-class Log(toml.Table):
+class LogTable(toml.Table):
     """What a well log reads in the reservoir, in the first state."""
 
     vp: Velocity = Field(gt=0)
@@ -156,12 +177,14 @@ class Log(toml.Table):
 
 
 class Viscosity(toml.Table):
+    """One measurement of a heavy oil's viscosity."""
+
     temperature: Temperature = Field(gt=0)
     viscosity: Annotated[float, quantity("viscosity")] = Field(gt=0)
 
 
 class FluidSpec(toml.Table):
-    """A name, or fixed numbers."""
+    """A pore fluid, by its name or by fixed numbers."""
 
     name: str | None = None
     density: Density | None = Field(None, gt=0)
@@ -184,7 +207,7 @@ class FluidSpec(toml.Table):
         return self
 
 
-class Conditions(toml.Table):
+class ConditionsTable(toml.Table):
     """What a state takes from `[reservoir]` unless it says otherwise. Pressures are absolute."""
 
     pore: AbsolutePressure | None = Field(None, gt=0)
@@ -193,13 +216,18 @@ class Conditions(toml.Table):
     porosity: Fraction | None = Field(None, lt=1)
     mixing: Mixing | None = None
     brie_exponent: float | None = Field(None, ge=1)
+    crack_density: CrackDensity | None = None
 
 
-class Reservoir(Conditions):
+class ReservoirTable(ConditionsTable):
+    """The reservoir's thickness, and the defaults of its states."""
+
     thickness: Length | None = Field(None, gt=0, le=10_000)
 
 
-class State(Conditions):
+class StateTable(ConditionsTable):
+    """The reservoir at one time: its fluids, pressures and temperature."""
+
     name: Name = Field(min_length=1, max_length=200)
     saturations: Annotated[dict[str, Fraction], BeforeValidator(_by_label)] = Field(min_length=1)
 
@@ -210,7 +238,46 @@ class State(Conditions):
         return saturations
 
 
+def _layer_range(value: Any) -> Any:
+    """Read 3, "1 to 5", "1-5" or [1, 5] as the first and the last layer."""
+    text = " ".join(map(str, value)) if isinstance(value, list) else str(value)
+    if not (found := re.fullmatch(r"\s*(\d{1,6})(?:\s*(?:to|[-–:\s])\s*(\d{1,6}))?\s*", text)):
+        raise InputError('write the first and the last layer like "1 to 5"')
+    first, last = int(found[1]), int(found[2] or found[1])
+    if not 1 <= first <= last:
+        raise InputError("layers count from 1, and the upper one comes first")
+    return first, last
+
+
+class ZoneTable(toml.Table):
+    """A range of a simulator's layers. What it leaves out is the scenario's."""
+
+    name: Name = Field(min_length=1, max_length=60)
+    layers: Annotated[tuple[int, int], BeforeValidator(_layer_range)]
+    rock: RockTable | None = None
+    crack_density: CrackDensity | None = None
+    confining: AbsolutePressure | None = Field(None, gt=0)
+    temperature: Temperature | None = Field(None, gt=0)
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.rock and not (self.rock.has_frame and (self.rock.run or self.rock.grain_density)):
+            raise KeyProblem("rock", "needs a frame and grain_density, or a run")
+        return self
+
+
+class SimulatorTable(toml.Table):
+    """Which of the scenario's fluids are a simulator's water, oil and gas."""
+
+    water: str | None = None
+    oil: str | None = None
+    gas: str | None = None
+    densities: Annotated[Literal["simulator", "scenario"], AnyCase] = "simulator"
+
+
 class Seismic(toml.Table):
+    """The survey's dominant frequency and its widest angle."""
+
     frequency: Frequency = Field(30.0, ge=1, le=1e7)
     far_angle: Angle = Field(0.5235987755982988, gt=0)
 
@@ -223,22 +290,34 @@ class Seismic(toml.Table):
 
 
 class Scenario(toml.Document):
-    """The first state is the baseline."""
+    """A whole scenario file. The first state is the baseline."""
 
     name: Name = Field("Scenario", max_length=200)
-    rock: Rock
-    reservoir: Reservoir = Reservoir.model_construct()
-    log: Log | None = None
-    cap: Layer | None = None
-    base: Layer | None = None
+    rock: RockTable
+    reservoir: ReservoirTable = ReservoirTable.model_construct()
+    log: LogTable | None = None
+    cap: CapTable | None = None
+    base: CapTable | None = None
     seismic: Seismic = Seismic.model_construct()
     fluids: Annotated[
         dict[str, Annotated[FluidSpec, _or_table("name")]], BeforeValidator(_by_label)
     ] = Field({}, max_length=20)
-    states: tuple[State, ...] = Field(alias="state", min_length=1, max_length=100)
+    states: tuple[StateTable, ...] = Field((), alias="state", max_length=100)
+    zones: tuple[ZoneTable, ...] = Field((), alias="zone", max_length=50)
+    simulator: SimulatorTable = SimulatorTable.model_construct()
 
-    def setting(self, state: Conditions, key: str) -> Any:
-        """One of `Conditions`, from the state or else from the reservoir."""
+    @model_validator(mode="before")
+    @classmethod
+    def _rock_from_zones(cls, data: Any) -> Any:
+        """Where every zone has its own rock, the file needs no other."""
+        keys = {toml.fold_key(key): data[key] for key in data} if isinstance(data, dict) else {}
+        if "rock" in keys or not isinstance(zones := keys.get("zone"), list):
+            return data
+        rocks = [zone.get("rock") if isinstance(zone, dict) else None for zone in zones]
+        return data | {"rock": rocks[0]} if rocks and all(rocks) else data
+
+    def setting(self, state: ConditionsTable, key: str) -> Any:
+        """One of `ConditionsTable`, from the state or else from the reservoir."""
         own = getattr(state, key)
         return getattr(self.reservoir, key) if own is None else own
 
@@ -253,16 +332,38 @@ class Scenario(toml.Document):
             raise InputError(f"the fluid '{label[:60]}' is not in [fluids]{hint}") from None
         return FluidSpec.model_validate({"name": label})
 
-    @property
-    def feels_pressure(self) -> bool:
-        laws = (self.rock.k_dry, self.rock.shear)
-        return bool(self.rock.run) or any(law and not law.constant for law in laws)
+    def in_zone(self, zone: ZoneTable) -> "Scenario":
+        """The scenario as it holds in one zone. The log belongs to the scenario's own rock."""
+        own = {key: getattr(zone, key) for key in ("crack_density", "confining", "temperature")}
+        settings = {key: value for key, value in own.items() if value is not None}
+        if zone.rock and "crack_density" in zone.rock.model_fields_set:
+            settings.setdefault("crack_density", zone.rock.crack_density)
+        rock = {"rock": zone.rock, "log": None} if zone.rock else {}
+        reservoir = self.reservoir.model_copy(update=settings)
+        return self.model_copy(update={"reservoir": reservoir, **rock})
+
+    @model_validator(mode="after")
+    def _zones_apart(self) -> Self:
+        for upper, lower in pairwise(sorted(self.zones, key=lambda zone: zone.layers)):
+            if lower.layers[0] <= upper.layers[1]:
+                both = f"'{upper.name}' and '{lower.name}'"
+                raise KeyProblem("zone", f"{both} both have layer {lower.layers[0]}")
+        names = [zone.name.casefold() for zone in self.zones] + ["all"] * (len(self.zones) > 1)
+        if len(set(names)) < len(names):
+            raise KeyProblem("zone", "each needs a name of its own, other than 'all'")
+        return self
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
         rock, log = self.rock, self.log
-        if not (rock.run or rock.k_dry or rock.solid_host or (log and log.vs)):
-            raise KeyProblem("rock", "give a run, or k_dry and shear, or a [log] with vp and vs")
+        if not (rock.has_frame or (log and log.vs)):
+            raise KeyProblem(
+                "rock",
+                "give a run, or k_dry and shear, or a [log] with vp and vs, "
+                "or critical_porosity with shear_mineral",
+            )
+        if log and not self.states:
+            raise KeyProblem("log", "needs the [[state]] in which it was logged")
         if not (rock.run or rock.grain_density or (log and log.density)):
             raise KeyProblem("rock", "grain_density is missing")
         if log and rock.solid_host:
@@ -280,13 +381,15 @@ class Scenario(toml.Document):
                 raise InputError(f"state '{state.name}': {error}") from None
         return self
 
-    def _check(self, state: State) -> None:
+    def _check(self, state: StateTable) -> None:
         if sum(other.name == state.name for other in self.states) > 1:
             raise InputError("two states have this name")
         specs = [self.fluid(label) for label in state.saturations]
         named = any(spec.name for spec in specs)
-        needs = {"pore": named or self.feels_pressure, "temperature": named}
-        for key, needed in (needs | {"confining": self.feels_pressure}).items():
+        needs = {"pore": named or self.rock.feels_pressure, "temperature": named}
+        needs["confining"] = self.rock.feels_pressure
+        needs["porosity"] = not (self.rock.run or self.rock.porosity)
+        for key, needed in needs.items():
             if needed and self.setting(state, key) is None:
                 raise InputError(f"{key} is missing, here and in [reservoir]")
 

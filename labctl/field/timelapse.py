@@ -18,6 +18,8 @@ _FEWEST = 8
 
 @dataclass(frozen=True)
 class Difference:
+    """How one monitor trace differs from its baseline."""
+
     name: str
     nrms: float
     time_shift: float
@@ -26,6 +28,8 @@ class Difference:
 
 @dataclass(frozen=True, eq=False)
 class _Traces:
+    """A file's traces by name, on one time axis."""
+
     time: Array
     by_name: dict[str, Array]
 

@@ -4,10 +4,12 @@ The symmetry axis is the cracks' normal. A wave that runs along the cracks, as a
 does in vertical cracks, is at 90°: its P modulus is c11, its fast S c66 and its slow S c44.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from labctl.rockphysics.anisotropy import Stiffness
+from labctl.rockphysics.anisotropy import Stiffness, brown_korringa
 from labctl.rockphysics.checks import (
     Array,
     Impossible,
@@ -19,7 +21,9 @@ from labctl.rockphysics.checks import (
     positive,
     refuse,
 )
-from labctl.rockphysics.substitution import biot_modulus
+from labctl.rockphysics.elastic import Frame, Medium
+from labctl.rockphysics.fluids import Fluid
+from labctl.rockphysics.substitution import biot_modulus, saturate
 
 MOST_SPLITTING = 0.2
 """Second-order Hudson reaches this in a rock of any positive Poisson's ratio."""
@@ -86,6 +90,46 @@ def hudson(
         c44=mu * (1 - shear_loss),
         c66=mu,
     )
+
+
+@dataclass(frozen=True, eq=False)
+class CrackedRock:
+    """A rock as a wave along its cracks sees it: P with the fast S, and the slow S."""
+
+    fast: Medium
+    slow_vs: Array
+
+
+def saturate_cracked(
+    frame: Frame,
+    *,
+    crack_density: float,
+    k_mineral: float,
+    shear_mineral: float | None,
+    grain_density: float,
+    porosity: Array,
+    fluid: Fluid,
+) -> CrackedRock:
+    """Dry `hudson` cracks in a frame, then `brown_korringa`: the rock at seismic frequency.
+
+    What a heavy oil adds to the uncracked rock's shear modulus is added to each wave's modulus.
+    """
+    whole = saturate(
+        k_dry=frame.bulk,
+        shear=frame.shear,
+        k_mineral=k_mineral,
+        shear_mineral=shear_mineral if np.any(fluid.shear > 0) or not crack_density else None,
+        grain_density=grain_density,
+        porosity=porosity,
+        fluid=fluid,
+    )
+    if not crack_density:
+        return CrackedRock(whole, whole.vs)
+    dry = hudson(bulk=frame.bulk, shear=frame.shear, crack_density=crack_density)
+    wet = brown_korringa(dry, k_mineral=k_mineral, k_fluid=fluid.bulk, porosity=porosity)
+    added, density = whole.shear - frame.shear, whole.density
+    fast = Medium(vp=np.sqrt((wet.c11 + 4 / 3 * added) / density), vs=whole.vs, density=density)
+    return CrackedRock(fast, np.sqrt((wet.c44 + added) / density))
 
 
 def crack_density(*, splitting: ArrayLike, bulk: ArrayLike, shear: ArrayLike) -> Array:

@@ -26,6 +26,10 @@ from labctl.rockphysics.checks import (
 
 ZERO_CELSIUS = 273.15
 GAS_CONSTANT = 8.314462618
+_AIR_DENSITY = 1.2
+"""kg/m³ at standard conditions."""
+_NEARLY_DEAD = 25.0
+"""Below this gas-oil ratio, in m³/m³, live oil is blended into dead oil."""
 
 # Table 1: the velocity of pure water, by powers of temperature (rows) and pressure (columns).
 _WATER_VELOCITY = (
@@ -153,6 +157,16 @@ def _check_oil_range(
     )
 
 
+def _compressed(density: Array, p: Array) -> Array:
+    """Equation 18."""
+    return floats(density + p * ((0.00277 - 1.71e-7 * p**2) * (density - 1.15) ** 2 + 3.49e-4))
+
+
+def _dead_density(stock: Array, p: Array, t: Array) -> Array:
+    """Equation 19."""
+    return floats(_compressed(stock, p) / (0.972 + 3.81e-4 * (t + 17.78) ** 1.175))
+
+
 def dead_oil(*, pressure: ArrayLike, temperature: ArrayLike, api: ArrayLike) -> Fluid:
     """Oil with no gas in solution (Batzle and Wang, equations 18 to 20).
 
@@ -161,9 +175,7 @@ def dead_oil(*, pressure: ArrayLike, temperature: ArrayLike, api: ArrayLike) -> 
     """
     p, t = _oil_state(pressure, temperature)
     stock = stock_tank_density(api)
-    pressed = stock + (0.00277 * p - 1.71e-7 * p**3) * (stock - 1.15) ** 2 + 3.49e-4 * p
-    density = pressed / (0.972 + 3.81e-4 * (t + 17.78) ** 1.175)
-    fluid = _liquid("oil", density, _oil_velocity(stock, p, t), p, t)
+    fluid = _liquid("oil", _dead_density(stock, p, t), _oil_velocity(stock, p, t), p, t)
     _check_oil_range(api, p, t)
     return fluid
 
@@ -182,9 +194,9 @@ def max_gas_oil_ratio(
     GOR = 0.02123·G·(P·exp(4.072/ρ0 − 0.00377T))^1.205. Range: as `live_oil`.
     """
     p, t = _oil_state(pressure, temperature)
-    scale, per_mpa = _gas_solubility(t, api, gas_gravity)
+    most = _most_dissolved(p, t, api, gas_gravity)
     _check_oil_range(api, p, t, ("gas gravity", gas_gravity, 0.55, 1.8, ""))
-    return floats(scale * (p * per_mpa) ** 1.205)
+    return most
 
 
 def bubble_point(
@@ -205,26 +217,57 @@ def live_oil(
     api: ArrayLike,
     gas_oil_ratio: ArrayLike,
     gas_gravity: ArrayLike,
+    keep_dissolved: bool = False,
 ) -> Fluid:
-    """Oil with gas in solution; the ratio is in m³/m³ (Batzle and Wang, equations 20 to 24).
+    """Oil with its gas; the ratio is in m³/m³ (Batzle and Wang, equations 18 and 20 to 24).
 
     With the volume factor B0 = 0.972 + 0.00038(2.4·GOR·√(G/ρ0) + T + 17.8)^1.175, the density is
-    (ρ0 + 0.0012·G·GOR)/B0, and the velocity is that of dead oil of density ρ0/B0/(1 + 0.001·GOR).
-    Range: as `dead_oil`, above the bubble point, gas gravity 0.55 to 1.8.
+    (ρ0 + 0.0012·G·GOR)/B0, compressed to the pressure as in `dead_oil`. The velocity is that of
+    dead oil of density ρ0/B0/(1 + 0.001·GOR). These equations miss dead oil's at a GOR of zero,
+    so the gap is closed with the weight (1 − GOR/25)² below a GOR of 25.
+
+    Below the bubble point, the gas that cannot dissolve is free and is mixed in by Wood's
+    equation, with a warning. `keep_dissolved` trusts the ratio instead, as for a simulator's RS.
+    Range: as `dead_oil`, gas gravity 0.55 to 1.8.
     """
     p, t = _oil_state(pressure, temperature)
     stock, ratio = stock_tank_density(api), not_negative("gas-oil ratio", gas_oil_ratio)
     gravity = positive("gas gravity", gas_gravity)
-    swelling = 0.972 + 0.00038 * (2.4 * ratio * np.sqrt(gravity / stock) + t + 17.8) ** 1.175
-    density = (stock + 0.0012 * gravity * ratio) / swelling
-    pseudo_density = np.minimum(stock / swelling / (1 + 0.001 * ratio), 1.08)
-    fluid = _liquid("oil", density, _oil_velocity(pseudo_density, p, t), p, t)
+    dissolved = ratio if keep_dissolved else np.minimum(ratio, _most_dissolved(p, t, api, gravity))
+    oil = _solution(stock, dissolved, gravity, p, t)
+    _check_oil_range(api, p, t, ("gas gravity", gravity, 0.55, 1.8, ""))
+    free = dissolved < ratio * (1 - 1e-9)
+    if not np.any(free):
+        return oil
+    bubbles = _gas(p, t, gravity, coldest=1.1)
+    oil_volume = (1e3 * stock + _AIR_DENSITY * gravity * dissolved) / oil.density
+    gas_volume = np.where(free, _AIR_DENSITY * gravity * (ratio - dissolved) / bubbles.density, 0)
+    share = gas_volume / (gas_volume + oil_volume)
+    text = "the oil is below its bubble point: a GOR of {:.4g} stays, and free gas fills {:.2g}%"
+    caution(free, text, dissolved, 100 * share)
+    return Fluid(
+        density=(1 - share) * oil.density + share * bubbles.density,
+        bulk=1 / ((1 - share) / oil.bulk + share / bubbles.bulk),
+    )
+
+
+def _most_dissolved(p: Array, t: Array, api: ArrayLike, gravity: ArrayLike) -> Array:
     scale, per_mpa = _gas_solubility(t, api, gravity)
-    bubble = (ratio / scale) ** (1 / 1.205) / per_mpa
-    below = "the oil is below its bubble point of {:.3g} MPa, but all its gas is kept in solution"
-    if not caution(p < bubble * (1 - 1e-9), below, bubble):
-        _check_oil_range(api, p, t, ("gas gravity", gravity, 0.55, 1.8, ""))
-    return fluid
+    return floats(scale * (p * per_mpa) ** 1.205)
+
+
+def _solution(stock: Array, ratio: Array, gravity: Array, p: Array, t: Array) -> Fluid:
+    """Oil with all of this gas dissolved."""
+    swelling = 0.972 + 0.00038 * (2.4 * ratio * np.sqrt(gravity / stock) + t + 17.8) ** 1.175
+    density = _compressed((stock + 1e-3 * _AIR_DENSITY * gravity * ratio) / swelling, p)
+    pseudo_density = stock / swelling / (1 + 0.001 * ratio)
+    if np.any(ratio < _NEARLY_DEAD):
+        weight = np.maximum(1 - ratio / _NEARLY_DEAD, 0) ** 2
+        expansion = 0.972 + 0.00038 * (t + 17.8) ** 1.175
+        gap = _dead_density(stock, p, t) - _compressed(stock / expansion, p)
+        density = density + weight * gap
+        pseudo_density = pseudo_density * (1 + weight * (expansion - 1))
+    return _liquid("oil", density, _oil_velocity(np.minimum(pseudo_density, 1.08), p, t), p, t)
 
 
 def gas(*, pressure: ArrayLike, temperature: ArrayLike, gravity: ArrayLike) -> Fluid:
@@ -236,21 +279,32 @@ def gas(*, pressure: ArrayLike, temperature: ArrayLike, gravity: ArrayLike) -> F
     """
     p, t = _field_units(pressure, temperature)
     g = positive("gas gravity", gravity)
-    refuse(g > 12, "the gas correlation has no answer for a gravity of {:g}", g)
-    pr, tr = p / (4.892 - 0.4048 * g), (t + ZERO_CELSIUS) / (94.72 + 170.75 * g)
-    decay = (0.45 + 8 * (0.56 - 1 / tr) ** 2) / tr
-    dip = 0.109 * (3.85 - tr) ** 2 * np.exp(-decay * pr**1.2)
-    slope = 0.03 + 0.00527 * (3.5 - tr) ** 3
-    z = slope * pr + 0.642 * tr - 0.007 * tr**4 - 0.52 + dip
-    softening = 1 - pr / z * (slope - 1.2 * decay * pr**0.2 * dip)
-    cause = "the gas correlation has no answer at {:.4g} MPa and {:.4g} C for a gravity of {:g}"
-    refuse((z <= 0) | (softening <= 0), cause, p, t, g)
+    fluid = _gas(p, t, g)
     check_range(
         "Batzle-Wang gas",
         ("gravity", g, 0.55, 1.8, ""),
         ("pressure", p, 0, 100, "MPa"),
-        ("pseudo-reduced temperature", tr, 1.1, 3.5, ""),
+        ("pseudo-reduced temperature", _reduced_temperature(t, g), 1.1, 3.5, ""),
     )
+    return fluid
+
+
+def _reduced_temperature(t: Array, g: Array) -> Array:
+    return floats((t + ZERO_CELSIUS) / (94.72 + 170.75 * g))
+
+
+def _gas(p: Array, t: Array, g: Array, coldest: float = 0.0) -> Fluid:
+    """Z is held at the pseudo-reduced temperature `coldest`: below 1.1 its fit can fail."""
+    refuse(g > 12, "the gas correlation has no answer for a gravity of {:g}", g)
+    pr, tr = p / (4.892 - 0.4048 * g), np.maximum(_reduced_temperature(t, g), coldest)
+    decay = (0.45 + 8 * (0.56 - 1 / tr) ** 2) / tr
+    root = pr**0.2
+    dip = 0.109 * (3.85 - tr) ** 2 * np.exp(-decay * pr * root)
+    slope = 0.03 + 0.00527 * (3.5 - tr) ** 3
+    z = slope * pr + (0.642 * tr - 0.007 * tr**4 - 0.52) + dip
+    softening = 1 - pr / z * (slope - 1.2 * decay * root * dip)
+    cause = "the gas correlation has no answer at {:.4g} MPa and {:.4g} C for a gravity of {:g}"
+    refuse((z <= 0) | (softening <= 0), cause, p, t, g)
     heat_ratio = 0.85 + 5.6 / (pr + 2) + 27.1 / (pr + 3.5) ** 2 - 8.7 * np.exp(-0.65 * (pr + 1))
     return Fluid(
         density=28.8e3 * g * p / (z * GAS_CONSTANT * (t + ZERO_CELSIUS)),

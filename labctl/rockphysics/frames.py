@@ -25,6 +25,8 @@ from labctl.rockphysics.elastic import Frame
 
 @dataclass(frozen=True, kw_only=True)
 class Bounds:
+    """The softest and the stiffest that a mixture can be."""
+
     lower: Frame
     upper: Frame
 

@@ -20,7 +20,7 @@ _STRAIGHT = 4e-3
 _LEVELS = range(4, 27)
 
 
-class _Table:
+class _NodeValues:
     """The function at the nodes of boxes, each node computed once."""
 
     def __init__(self, exact: Callable[[Array, Array], Array], x: Array, y: Array) -> None:
@@ -73,7 +73,7 @@ def interpolated(exact: Callable[[Array, Array], Array], x: Array, y: Array) -> 
     """Return `exact(x, y)`, which has a row for each quantity, to within about 0.001."""
     if x.size <= _FEW:
         return exact(x, y)
-    table = _Table(exact, x, y)
+    table = _NodeValues(exact, x, y)
     result = np.empty((len(exact(x[:1], y[:1])), x.size))
     todo, u, v = np.arange(x.size), table.position(x, 0), table.position(y, 1)
     singles = []

@@ -9,7 +9,13 @@ from numpy.typing import ArrayLike
 
 from labctl.errors import InputError, suggestion
 from labctl.rockphysics.fluids import Fluid, brine, dead_oil, gas, live_oil
-from labctl.rockphysics.oils import ULTRASONIC, heavy_oil, hydrocarbon, oil_with_co2
+from labctl.rockphysics.oils import (
+    ULTRASONIC,
+    co2_mass_fraction,
+    heavy_oil,
+    hydrocarbon,
+    oil_with_co2,
+)
 from labctl.rockphysics.pure import LIQUIDS, PURE_FLUIDS, pure_fluid
 
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
@@ -18,6 +24,9 @@ _SALINITY = rf"(?:{_PPM}|{_NUMBER} ?(?:wt ?)?%|{_NUMBER} ?g/kg)(?: nacl)?"
 _WATER = r"(?:(?:distilled|fresh|tap|pure|di|de-?ioni[sz]ed) ?)?water|h2o"
 _API = rf"(?:api ?{_NUMBER}|{_NUMBER} ?°? ?api)"
 _CO2 = rf"(.*oil .*?) (?:with |\+ ?)?(?:co2 {_NUMBER} ?(?:wt ?)?%|{_NUMBER} ?(?:wt ?)?% co2)"
+_MOLES = rf"{_NUMBER} ?(?:mole? ?%|% ?mole?)"
+_CO2_BY_MOLE = rf"(.*oil .*?) (?:with |\+ ?)?(?:co2 {_MOLES}|{_MOLES} co2)"
+_MOLAR_MASS = rf" (?:in |mw )?{_NUMBER} ?g/mol"
 _EXAMPLES = {
     "heavy": "heavy oil 9 API",
     "bitumen": "heavy oil 9 API",
@@ -44,7 +53,7 @@ class Recipe:
     """What a fluid's name means."""
 
     kind: str
-    arguments: Mapping[str, float] = field(default_factory=dict)
+    arguments: Mapping[str, ArrayLike] = field(default_factory=dict)
     co2_fraction: float = 0.0
 
     @property
@@ -78,7 +87,13 @@ def _salinity(ppm: str | None, percent: str | None, per_mille: str | None) -> fl
 
 def _oil(text: str) -> Recipe | None:
     dissolved = 0.0
-    if m := re.fullmatch(_CO2, text):
+    if m := re.fullmatch(_CO2_BY_MOLE, re.sub(_MOLAR_MASS, "", text, count=1)):
+        if not (mass := re.search(_MOLAR_MASS, text)):
+            example = "oil 29 API CO2 39 mol% 157 g/mol"
+            raise InputError(f"CO2 in mol% needs the oil's molar mass; write it like '{example}'")
+        moles, molar_mass = _number(m[2], m[3]) / 100, _number(mass[1]) / 1e3
+        text, dissolved = m[1], float(co2_mass_fraction(mole_fraction=moles, molar_mass=molar_mass))
+    elif m := re.fullmatch(_CO2, text):
         text, dissolved = m[1], _number(m[2], m[3]) / 100
     if (m := re.fullmatch(f"(?:heavy oil|bitumen) {_API}", text)) and not dissolved:
         return Recipe("heavy oil", {"api": _number(*m.groups())})
@@ -126,7 +141,8 @@ def named_fluid(
     """The fluid called `name`, at an absolute pressure (gauge plus one atmosphere), in any case.
 
     Names: "water", "seawater", "brine 85000 ppm" (or "8.5%"), "oil 29 API", live oil as
-    "oil 29 API GOR 30 gas 0.8" (m³/m³ and gravity), either oil followed by "CO2 20%" (by mass),
+    "oil 29 API GOR 30 gas 0.8" (m³/m³ and gravity), either oil followed by "CO2 20%" (by mass)
+    or by "CO2 39 mol% 157 g/mol" (with the oil's molar mass),
     "heavy oil 9 API" (whose shear modulus is at `frequency`), "hydrocarbon 142 g/mol", "gas 0.65",
     and the names of `pure_fluid`: "co2", "steam", "methane", "nitrogen", "decane" and others.
     Only these last, and oil with CO₂, load CoolProp.

@@ -21,6 +21,7 @@ from labctl.rockphysics.pure import co2
 ULTRASONIC = 500e3
 
 _SOLVENT_PRESSURE = 15e6
+_CO2_MOLAR_MASS = 0.04401
 _R = 0.008314
 # For each of a, b, c and d, the factors of 1, m, T·m and m²; in litres, MPa, kelvin and g/mol.
 _VAN_DER_WAALS = (
@@ -53,6 +54,13 @@ def oil_with_co2(
         ("temperature", t - ZERO_CELSIUS, 40, 100, "C"),
     )
     return mix_fluids(fluids=[oil, solute], saturations=[1 - share, share])
+
+
+def co2_mass_fraction(*, mole_fraction: ArrayLike, molar_mass: ArrayLike) -> Array:
+    """CO₂'s share by mass, x·44.01/(x·44.01 + (1 − x)·m), in oil of molar mass m (in kg/mol)."""
+    x, oil = fraction("the CO2 fraction", mole_fraction), positive("molar mass", molar_mass)
+    refuse((oil < 0.016) | (oil > 5), "no oil has a molar mass of {:.4g} g/mol", 1e3 * oil)
+    return floats(x * _CO2_MOLAR_MASS / (x * _CO2_MOLAR_MASS + (1 - x) * oil))
 
 
 def hydrocarbon(*, pressure: ArrayLike, temperature: ArrayLike, molar_mass: ArrayLike) -> Fluid:

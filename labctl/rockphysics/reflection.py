@@ -20,13 +20,15 @@ _FLUID_VS = 1e-7
 
 @dataclass(frozen=True, kw_only=True)
 class Reflection:
+    """The coefficients of the reflected P and S waves."""
+
     pp: Array
     ps: Array
 
 
 @dataclass(frozen=True, kw_only=True)
 class Scattering(Reflection):
-    """Complex: beyond a critical angle the phase turns."""
+    """All four coefficients. They are complex: beyond a critical angle the phase turns."""
 
     transmitted_p: Array
     transmitted_s: Array
@@ -93,6 +95,12 @@ def zoeppritz(upper: Medium, lower: Medium, *, angle: ArrayLike) -> Scattering:
         transmitted_p=common * (rho1 / lower.vp) * f,
         transmitted_s=common * (rho1 * p / vs2) * h * (lower.vs > 0),
     )
+
+
+def critical_angle(upper_vp: ArrayLike, lower_vp: ArrayLike) -> Array:
+    """The angle whose sine is the upper Vp over the lower. NaN unless the lower is faster."""
+    ratio = floats(upper_vp) / floats(lower_vp)
+    return floats(np.arcsin(np.where(ratio < 1, ratio, np.nan)))
 
 
 def _contrast(above: Array, below: Array) -> Array:
@@ -166,8 +174,15 @@ def shuey(upper: Medium, lower: Medium, *, angle: ArrayLike, terms: int = 3) -> 
 
 @dataclass(frozen=True, kw_only=True)
 class PsExponents:
+    """The powers of density and Vs in the P-to-S elastic impedance."""
+
     density: Array
     vs: Array
+
+
+def mean_vs_vp(layers: Medium, thickness: Array) -> float:
+    """One Vs/Vp for a stack of layers, weighted by thickness."""
+    return float(np.average(layers.vs / layers.vp, weights=thickness + 1e-9))
 
 
 def ps_exponents(*, angle: ArrayLike, vs_vp: ArrayLike) -> PsExponents:

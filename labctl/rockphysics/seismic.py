@@ -26,11 +26,18 @@ _LONGEST = 8_000_000
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Gather:
+    """Synthetic traces, one for each angle of incidence."""
+
     time: Array
     """In s, from the top of the first layer."""
     angles: Array
     traces: Array
     """Of shape (angles, time), in units of the reflection coefficient."""
+
+    @property
+    def peak(self) -> float:
+        """The largest amplitude, of either sign."""
+        return float(np.abs(self.traces).max())
 
 
 def ricker(time: ArrayLike, *, frequency: float) -> Array:

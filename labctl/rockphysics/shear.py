@@ -28,6 +28,8 @@ _TRENDS = {
     "dolomite": (0.58321, -0.07775),
     "shale": (0.76969, -0.86735),
 }
+SOFTEST_BRINE = 2e9
+"""Pa. A softer pore fluid is not the brine that these trends were fitted in."""
 
 
 def castagna_vs(vp: ArrayLike) -> Array:

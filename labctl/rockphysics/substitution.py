@@ -176,3 +176,24 @@ def solid_host(
     return hashin_shtrikman(
         fractions=[1 - phi, phi], bulk=[k_mineral, k_host], shear=[shear_mineral, shear_host]
     ).lower
+
+
+def grains_in_host(
+    *,
+    k_mineral: ArrayLike,
+    shear_mineral: ArrayLike,
+    grain_density: ArrayLike,
+    porosity: ArrayLike,
+    host: Fluid,
+) -> Medium:
+    """`solid_host` with its density, as a wave sees it."""
+    moduli = solid_host(
+        k_mineral=k_mineral,
+        shear_mineral=shear_mineral,
+        k_host=host.bulk,
+        shear_host=host.shear,
+        porosity=porosity,
+    )
+    phi = floats(porosity)
+    density = (1 - phi) * floats(grain_density) + phi * host.density
+    return velocities(bulk=moduli.bulk, shear=np.maximum(moduli.shear, 0), density=density)

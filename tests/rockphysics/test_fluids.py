@@ -23,7 +23,6 @@ def coolprop():
     ("function", "arguments", "density", "bulk"),
     [
         (rp.dead_oil, {"api": API}, 816.855, 1.335416e9),
-        (rp.live_oil, {"api": API, "gas_oil_ratio": 80, "gas_gravity": 0.7}, 735.100, 0.777812e9),
         (rp.gas, {"gravity": 0.7}, 159.049, 41.67145e6),
     ],
 )
@@ -37,6 +36,56 @@ def test_fresh_brine_is_water(coolprop, mpa, kelvin):
     water = rp.brine(pressure=mpa * 1e6, temperature=kelvin)
     expected = [coolprop.PropsSI(key, "P", mpa * 1e6, "T", kelvin, "Water") for key in "DA"]
     assert [water.density, water.velocity] == approx(expected, rel=0.006)
+
+
+def test_live_oils_velocity_agrees_with_rockphypy():
+    oil = rp.live_oil(api=API, gas_oil_ratio=80, gas_gravity=0.7, **STATE)
+    assert oil.velocity == approx((0.777812e9 / 735.100) ** 0.5, rel=1e-5)
+
+
+def test_live_oils_density_follows_pressure():
+    oil = rp.named_fluid("oil 29 API GOR 30 gas 1.22", [8e6, 20e6], 336.15)
+    assert oil.density == approx([827, 835], abs=2)
+
+
+@pytest.mark.parametrize("celsius", [2, 25, 63, 150])
+@pytest.mark.parametrize("api", [10, 29, 50])
+def test_live_oil_runs_smoothly_into_dead_oil(api, celsius):
+    state = {"pressure": 30e6, "temperature": celsius + 273.15, "api": api}
+    live = rp.live_oil(gas_oil_ratio=np.linspace(0, 40, 401), gas_gravity=0.7, **state)
+    dead = rp.dead_oil(**state)
+    assert (live.density[0], live.bulk[0]) == approx((dead.density, dead.bulk), rel=1e-9)
+    for values in (live.density, live.bulk):
+        steps = np.diff(values) / values[1:]
+        assert (steps < 0).all() and steps.min() > -0.003
+
+
+def test_gas_comes_out_below_the_bubble_point():
+    oil = {"temperature": 300.15, "api": 12.1, "gas_gravity": 0.574}
+    with pytest.warns(rp.RangeWarning, match=r"GOR of 14\.68 stays, and free gas fills 2\.7%"):
+        foamy = rp.live_oil(pressure=6.4e6, gas_oil_ratio=16.64, **oil)
+    assert foamy.bulk == approx(0.33e9, abs=0.02e9)
+    bubble = rp.bubble_point(gas_oil_ratio=16.64, **oil)
+    with pytest.warns(rp.RangeWarning, match="1 of 2"):
+        near = rp.live_oil(pressure=bubble + np.array([-1, 1]), gas_oil_ratio=16.64, **oil)
+    assert near.bulk[0] == approx(near.bulk[1], rel=1e-4)
+
+
+def test_cold_rich_gas_comes_out_at_any_pressure():
+    with pytest.warns(rp.RangeWarning, match="bubble point"):
+        oil = rp.named_fluid("oil 29 API GOR 200 gas 1.5", np.geomspace(1e5, 3e7, 200), 280)
+    assert (np.diff(oil.density) > 0).all()
+
+
+@pytest.mark.parametrize(
+    "name", ["oil 29 API CO2 39 mol% 157 g/mol", "oil 29 API 157 g/mol with 39 mole % CO2"]
+)
+def test_co2_is_taken_in_mole_percent(name):
+    assert rp.co2_mass_fraction(mole_fraction=0.39, molar_mass=0.157) == approx(0.152, abs=5e-4)
+    by_mass = rp.named_fluid("oil 29 API CO2 15.2%", **STATE)
+    assert rp.named_fluid(name, **STATE).bulk == approx(by_mass.bulk, rel=1e-3)
+    with pytest.raises(ValueError, match="molar mass"):
+        rp.named_fluid("oil 29 API CO2 39 mol%", **STATE)
 
 
 def test_bubble_point_agrees_with_standing_in_field_units():

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from labctl.rockphysics.named import Recipe
 
 _RHEOLOGY = ("viscosity", "glass_shear", "exponent")
-_COMPOSITION = ("salinity", "api", "gas_oil_ratio", "gas_gravity", "co2", "molecular_weight")
+_BY_MOLE = ("co2_moles", "molecular_weight")
+_COMPOSITION = ("salinity", "api", "gas_oil_ratio", "gas_gravity", "co2", *_BY_MOLE)
 
 
 def configure(choices: Choices) -> None:
@@ -41,7 +42,8 @@ def configure(choices: Choices) -> None:
     command.value("--gas-oil-ratio", "number", "of live oil, in m3/m3")
     command.value("--gas-gravity", "number", "of gas, free or dissolved; air is 1")
     command.value("--co2", "fraction", "dissolved in oil, by mass")
-    command.value("--molecular-weight", "number", "of a hydrocarbon mixture, in g/mol")
+    command.value("--co2-moles", "fraction", "the same by mole; it needs --molecular-weight")
+    command.value("--molecular-weight", "number", "of the oil or hydrocarbon mixture, in g/mol")
     command.value("--frequency", "frequency", "for heavy oil (default 500kHz)")
     command.value("--viscosity", "viscosity", "of heavy oil at this temperature, if measured")
     command.value("--glass-shear", "modulus", "of heavy oil at high frequency (default 1GPa)")
@@ -68,6 +70,7 @@ def configure(choices: Choices) -> None:
 
 
 def _recipe(args: Args) -> "Recipe":
+    from labctl.rockphysics import co2_mass_fraction
     from labctl.rockphysics.named import Recipe, parse_fluid
 
     name = " ".join(args.name)
@@ -82,7 +85,8 @@ def _recipe(args: Args) -> "Recipe":
         "gas": ("gas_gravity",),
         "hydrocarbon": ("molecular_weight",),
     }.get(kind, ())
-    allowed = (*needs, "co2") if kind in ("dead oil", "live oil") else needs
+    dissolving = _BY_MOLE if any_of(args, "co2_moles") else ("co2",)
+    allowed = (*needs, *dissolving) if kind in ("dead oil", "live oil") else needs
     recipe = None if needs else parse_fluid(name)
     require(args, kind, *needs)
     forbid(args, kind, *(key for key in _COMPOSITION if key not in allowed))
@@ -91,7 +95,12 @@ def _recipe(args: Args) -> "Recipe":
         arguments = {"gravity": args.gas_gravity}
     elif kind == "hydrocarbon":
         arguments = {"molar_mass": args.molecular_weight / 1e3}
-    return recipe or Recipe(kind, arguments, args.co2 or 0.0)
+    co2 = args.co2 or 0.0
+    if any_of(args, "co2_moles"):
+        require(args, "--co2-moles", "molecular_weight")
+        molar_mass = args.molecular_weight / 1e3
+        co2 = float(co2_mass_fraction(mole_fraction=args.co2_moles, molar_mass=molar_mass))
+    return recipe or Recipe(kind, arguments, co2)
 
 
 def fluid(args: Args) -> Result:
@@ -123,6 +132,7 @@ def fluid(args: Args) -> Result:
         bubble = rockphysics.bubble_point(temperature=args.temperature, **recipe.arguments)
         result["bubble_point_mpa"] = bubble / 1e6
     if recipe.co2_fraction:
+        result["co2_mass_fraction"] = recipe.co2_fraction
         result["notes"] = [
             "All the CO2 is taken to dissolve, packed as pure CO2 is at 15 MPa more pressure, and "
             "volumes and compressibilities add. A bubble point is that of the oil without it."

@@ -168,6 +168,7 @@ def gassmann(args: Args) -> Result:
     --density it is the dry rock. With --to-k-fluid it is the rock with that fluid instead.
     """
     from labctl import rockphysics
+    from labctl.field.changes import percent_changes
 
     fluid = rockphysics.Fluid(density=args.fluid_density, bulk=args.k_fluid)
     pores = {"k_mineral": args.k_mineral, "porosity": args.porosity}
@@ -192,28 +193,22 @@ def gassmann(args: Args) -> Result:
     require(args, "the new fluid", "to_k_fluid", "to_fluid_density")
     other = rockphysics.Fluid(density=args.to_fluid_density, bulk=args.to_k_fluid)
     new = rockphysics.substitute(rock, before=fluid, after=other, **pores)
-    return options.elastic(new) | {
-        f"{name}_change_percent": 100 * (getattr(new, name) / getattr(rock, name) - 1)
-        for name in ("vp", "vs", "vp_vs", "p_impedance", "s_impedance")
-    }
+    return options.elastic(new) | percent_changes(rock, new)
 
 
 def solid_host(args: Args) -> Result:
     """Loose grains held in heavy oil: the Hashin-Shtrikman lower bound."""
-    from labctl import rockphysics
+    from labctl.rockphysics import Fluid
+    from labctl.rockphysics.substitution import grains_in_host
 
-    host = rockphysics.solid_host(
+    rock = grains_in_host(
         k_mineral=args.k_mineral,
         shear_mineral=args.shear_mineral,
-        k_host=args.k_fluid,
-        shear_host=args.shear_fluid,
+        grain_density=args.grain_density,
         porosity=args.porosity,
+        host=Fluid(density=args.fluid_density, bulk=args.k_fluid, shear=args.shear_fluid),
     )
-    oil = rockphysics.Fluid(density=args.fluid_density, bulk=args.k_fluid)
-    density = (1 - args.porosity) * args.grain_density + args.porosity * oil.density
-    return options.elastic(
-        rockphysics.velocities(bulk=host.bulk, shear=host.shear, density=density)
-    )
+    return options.elastic(rock)
 
 
 def shear_velocity(args: Args) -> Result:
@@ -224,6 +219,7 @@ def shear_velocity(args: Args) -> Result:
     """
     from labctl import rockphysics
     from labctl.rockphysics.checks import Impossible, caution
+    from labctl.rockphysics.shear import SOFTEST_BRINE
 
     rock = {key: getattr(args, key) for key in ("density", "porosity", "k_mineral")}
     lithology, porous = options.lithology(args), any_of(args, *rock, "k_fluid", "fluid_density")
@@ -250,6 +246,6 @@ def shear_velocity(args: Args) -> Result:
         if not result:
             raise
         caution(True, error.cause)
-    soft = porous and args.k_fluid < 2e9
+    soft = porous and args.k_fluid < SOFTEST_BRINE
     caution(soft, "the mudrock line is for brine, as is Greenberg-Castagna without --fluid-density")
     return result

@@ -55,8 +55,6 @@ def cells(args: Args) -> Result:
     fluids (s_brine, s_co2; or Sw, So, Sg). It may have temperature, confining and thickness. The
     change is from --baseline, or else from the scenario's first state at each cell's porosity.
     """
-    import numpy as np
-
     from labctl.field import model_cells
 
     keep_apart(args.out, args.scenario, args.cells, args.baseline)
@@ -71,11 +69,5 @@ def cells(args: Args) -> Result:
         from labctl.report import field, style
 
         style.save(field.cells_figure(found), args.plot)
-    summary = []
-    for name, values in found.columns.items():
-        if (known := values[np.isfinite(values)]).size:
-            summary.append(
-                {"column": name, "min": known.min(), "mean": known.mean(), "max": known.max()}
-            )
-    count = found.columns["porosity"].size
+    count, summary = found.columns["porosity"].size, found.summary()
     return {"cells": count, "summary": summary, "notes": found.notes, "warnings": found.warnings}

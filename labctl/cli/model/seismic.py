@@ -73,6 +73,7 @@ def avo(args: Args) -> Result:
     import numpy as np
 
     from labctl import rockphysics
+    from labctl.rockphysics.reflection import critical_angle
 
     pair = _medium("--upper", args.upper), _medium("--lower", args.lower)
 
@@ -104,11 +105,10 @@ def avo(args: Args) -> Result:
         }
         ps = {"exact": fine["ps"], "Aki-Richards": fine["ps_aki_richards"]}
         style.save(field.avo_figure(fine["angle_deg"], pp, ps), args.plot)
-    ratio = float(pair[0].vp / pair[1].vp)
     return vars(found) | {
         "rp_minus_2rs": found.rp_minus_2rs,
         "avo_class": found.avo_class,
-        "critical_angle_deg": math.degrees(math.asin(ratio)) if ratio < 1 else None,
+        "critical_angle_deg": np.degrees(critical_angle(pair[0].vp, pair[1].vp)),
         "angles": options.as_rows(table),
     }
 
@@ -118,8 +118,6 @@ def gather(args: Args) -> Result:
 
     Primaries only, at their vertical times from the top of the first layer.
     """
-    import numpy as np
-
     from labctl import rockphysics
     from labctl.field.columns import write_columns
     from labctl.rockphysics.checks import located
@@ -149,7 +147,7 @@ def gather(args: Args) -> Result:
     result: Result = {
         "layers": layers.thickness.size,
         "duration_ms": found.time[-1] * 1e3,
-        "largest_amplitude": np.abs(found.traces).max(),
+        "largest_amplitude": found.peak,
     }
     return result if args.out or args.plot else result | {"samples": options.as_rows(columns)}
 
@@ -159,16 +157,15 @@ def impedance(args: Args) -> Result:
 
     The elastic impedance is density^c Vs^d in SI, at the negative angles that make c positive.
     """
-    import numpy as np
-
     from labctl import rockphysics
     from labctl.field.columns import write_columns
+    from labctl.rockphysics.reflection import mean_vs_vp
 
     options.keep_apart(args.out, args.layers)
     layers = options.layers(args)
     rock, ratio = layers.medium, args.vs_vp
     if ratio is None:
-        ratio = np.average(rock.vs / rock.vp, weights=layers.thickness + 1e-9)
+        ratio = mean_vs_vp(rock, layers.thickness)
     columns = {"top_m": layers.top} | options.elastic(rock)
     columns |= {
         "lambda_rho_gpa_g_cm3": rock.lambda_rho / 1e12,
