@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from drivers.errors import BadReading, SettingRefused, SetupError
-from drivers.roles import PumpRating
+from drivers.roles import PumpRating, PumpStatus
 
 PSI = 6894.757293168
 ML = 1e-6
@@ -50,6 +50,15 @@ def plausible_pressure(pressure: float, rating: PumpRating) -> float:
             "check its pressure sensor and the sensor's cable",
         )
     return pressure
+
+
+def check_zeroable(name: str, status: PumpStatus, rating: PumpRating) -> None:
+    """A reading above 2% of the range is more likely a pressure than a drift."""
+    if status.state != "stopped" or abs(status.pressure) > 0.02 * (rating.max_pressure or 50e6):
+        raise SettingRefused(
+            f"{name} is {status.state} at {shown(status.pressure, 'MPa')}, so it is not zeroed",
+            "stop it, and open its line to the air",
+        )
 
 
 @dataclass

@@ -14,6 +14,7 @@ from drivers.checks import (
     ML_PER_MIN,
     PSI,
     PumpLimits,
+    check_zeroable,
     confirm,
     confirm_flow,
     plausible_pressure,
@@ -250,6 +251,11 @@ class IscoPump:
         self._ask("CLEAR")
         if self._state() != "stopped":
             raise SettingRefused(f"{self._name} does not stop", "press STOP on its keypad")
+
+    def zero(self) -> None:
+        check_zeroable(self._name, self.status(), self.rating)
+        self._ask(f"ZERO{self._letter}")
+        confirm(f"the zero of {self._name}", 0.0, self.status().pressure, 3 * PSI, "MPa")
 
     def _state(self) -> PumpState:
         return _STATES.get(self._controller.status()[11 + 5 * self._index], "stopped")

@@ -215,6 +215,18 @@ class Pump(Instrument, Protocol):
         """Stop this pump's motor and confirm it."""
 
 
+@runtime_checkable
+class Zeroable(Protocol):
+    """A pump whose pressure sensor can be zeroed over the link."""
+
+    def zero(self) -> None:
+        """Take the present pressure for zero, and confirm it. The pump keeps this for good.
+
+        The caller opens the line to the air first. Refused if the pump runs, or reads more than
+        a sensor could have drifted.
+        """
+
+
 @dataclass(frozen=True, kw_only=True)
 class HeaterStatus:
     temperature: float

@@ -5,7 +5,15 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from drivers.checks import ML_PER_MIN, PSI, PumpLimits, confirm, confirm_flow, plausible_pressure
+from drivers.checks import (
+    ML_PER_MIN,
+    PSI,
+    PumpLimits,
+    check_zeroable,
+    confirm,
+    confirm_flow,
+    plausible_pressure,
+)
 from drivers.errors import BadReading, SettingRefused, SetupError, WrongInstrument
 from drivers.roles import PumpFault, PumpRating, PumpStatus
 from drivers.transport.link import Link
@@ -14,7 +22,7 @@ from drivers.transport.settings import LinkSettings
 
 _COILS, _STATES, _HOLDING, _INPUTS = 1, 2, 3, 4
 _MODE, _SET_RATE, _MAX_RATE, _SET_PRESSURE, _MAX_PRESSURE, _SAFETY, _UNITS = 2, 5, 9, 11, 15, 21, 29
-_START, _STOP_BOTH, _CLEAR_ERRORS = 15, 21, 30
+_ZERO, _START, _STOP_BOTH, _CLEAR_ERRORS = 13, 15, 21, 30
 _PAIRED, _DELIVER_RATE, _PRESSURE_BOTH_WAYS = 16, 17, 21
 _PRESSURE_UNITS = (PSI, 1e5, 1e3, 1e6)
 _RATE_UNITS = (ML_PER_MIN, ML_PER_MIN / 60)
@@ -165,6 +173,13 @@ class VindumPump:
                 return
             self._clock.sleep(0.1)
         raise SettingRefused(f"{self._name} does not stop", "use its emergency stop")
+
+    def zero(self) -> None:
+        check_zeroable(self._name, self.status(), self.rating)
+        for coil in (_ZERO, _ZERO + 1):
+            self._bus.set_coil(coil)
+            self._check("to zero its sensor")
+        confirm(f"the zero of {self._name}", 0.0, self.status().pressure, 3 * PSI, "MPa")
 
     def _running(self) -> bool:
         return any(self._bus.read(_STATES, 0, 6)[:2])

@@ -54,7 +54,7 @@ class IscoController(Emulator):
     """
 
     serial = True
-    kept = ("remote", "pressure_unit", "flow_unit", "_limits", "_zeros")
+    kept = ("remote", "pressure_unit", "flow_unit", "_limits")
     switches: ClassVar[Mapping[str, tuple[Any, ...]]] = {
         "min_psi": (0, 10),
         "below_minimum": ("refuse", "clamp"),
@@ -88,7 +88,6 @@ class IscoController(Emulator):
             self._models = {str(letter): model for letter, model in sorted(pumps.items())}
         self._unit = unit
         self.switch["stop_all"] = stop_all
-        self._zeros: dict[str, float] = {}
         self.remote = False
         self.pressure_unit = "PSI"
         self.flow_unit = "ML/MIN"
@@ -183,7 +182,7 @@ class IscoController(Emulator):
             )
         values = {
             "PRESS": self._reading(letter),
-            "SETPRESS": pump.setpoint - self._zeros.get(letter, 0.0),
+            "SETPRESS": pump.setpoint,
             "MAXPRESS": pump.max_pressure,
             "FLOW": pump.flow,
             "SETFLOW": pump.flow_setpoint,
@@ -225,8 +224,7 @@ class IscoController(Emulator):
         return ML if name == "VOL" else _FLOW_UNITS[self.flow_unit] * ML_PER_MIN
 
     def _reading(self, letter: str) -> float:
-        sensed = self.cylinders[letter].pressure - self._zeros.get(letter, 0.0)
-        return self.trouble.readings.get(letter, sensed)
+        return self.trouble.readings.get(letter, self.cylinders[letter].pressure)
 
     def counts_per_psi(self, letter: str) -> float:
         """The scale of the status string. It is in doubt only for the 20000 psi models."""
@@ -290,8 +288,7 @@ class IscoController(Emulator):
         elif pump.running and self.switch["while_running"] == "refuse":
             raise _Problem("PUMP RUNNING")
         elif action == "ZERO":
-            letter = next(x for x, cylinder in self.cylinders.items() if cylinder is pump)
-            self._zeros[letter] = pump.pressure
+            pump.zero()
         elif action.startswith("CONST"):
             if pump.mode == "refill":
                 pump.stop()
@@ -321,8 +318,6 @@ class IscoController(Emulator):
             if self.switch["below_minimum"] == "refuse":
                 raise _Problem("INVALID OPERAND")
             value = least
-        if name == "PRESS":  # the pump regulates on its own, zeroed, reading
-            value += self._zeros.get(letter, 0.0)
         if field:
             setattr(pump, field, value)
         else:

@@ -64,6 +64,8 @@ class Cylinder:
     rated_flow: float
     volume: float = 0.0
     pressure: float = 0.0
+    """As the pump's sensor reads it: the true pressure plus `offset`."""
+    offset: float = 0.0
     flow: float = 0.0
     fault: PumpFault | None = None
 
@@ -101,10 +103,15 @@ class Cylinder:
         return pushed
 
     def sense(self, pressure: float) -> None:
-        self.pressure = pressure
-        if self.running and pressure > self.max_pressure:
+        self.pressure = pressure + self.offset
+        if self.running and self.pressure > self.max_pressure:
             self.stop()
             self.fault = "over_pressure"
+
+    def zero(self) -> None:
+        """Take the present reading for zero."""
+        self.offset -= self.pressure
+        self.pressure = 0.0
 
     def start(self) -> None:
         self.running, self.fault = True, None
@@ -115,7 +122,7 @@ class Cylinder:
     def advance_closed(self, dt: float, compliance: float = 2e-13) -> None:
         """Run for `dt` against a closed vessel that takes `compliance` m³ per Pa."""
         pushed = self.deliver(dt, (self.setpoint - self.pressure) * compliance)
-        self.sense(max(0.0, self.pressure + pushed / compliance))
+        self.sense(max(0.0, self.pressure - self.offset + pushed / compliance))
 
 
 @dataclass(kw_only=True)

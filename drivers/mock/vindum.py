@@ -181,7 +181,9 @@ class VindumPump(ModbusEmulator):
         return 0
 
     def _housekeep(self, coil: int) -> None:
-        if coil == 25:
+        if coil in (13, 14):
+            self._pump.zero()
+        elif coil == 25:
             self._pump.volume = 0.0
         elif coil == 29:
             self._silent = True

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 from drivers.roles import Heater, Pulser, Pump, Scope, Sensor, Switch
 from labctl.bench import acquisition
-from labctl.bench.tasks import LINES, Line, Task
+from labctl.bench.tasks import Task
 from labctl.clock import Clock
 from labctl.config.rig import RigConfig
 from labctl.errors import InputError
@@ -41,8 +41,10 @@ class Rig:
         self.pulser: Pulser | None = instruments.get("pulser")
         self.switch: Switch | None = instruments.get("switch")
         self.heater: Heater | None = instruments.get("heater")
-        self.pumps: Mapping[Line, Pump] = {
-            line: instruments[f"{line}_pump"] for line in LINES if f"{line}_pump" in instruments
+        self.pumps: Mapping[str, Pump] = {
+            name.removesuffix("_pump"): pump
+            for name, pump in instruments.items()
+            if name.endswith("_pump") and "." not in name
         }
         self.axial_pump: Pump | None = instruments.get("axial_pump")
         self.sensors: Mapping[str, Sensor] = {

@@ -7,7 +7,6 @@ import numpy as np
 
 from drivers.errors import NoTrigger
 from drivers.roles import Operator, ScopeSetup, Waveform
-from labctl.bench.tasks import Line
 from labctl.units import format_quantity
 from labctl.virtual.lab import Lab
 
@@ -21,7 +20,7 @@ class Hands:
 
     def __init__(self, lab: Lab, name: str, person: Operator | None) -> None:
         self._lab, self._name, self._person = lab, name, person
-        self._line: Line = "pore" if name == "pore_pump" else "confining"
+        self._line: str = name.removesuffix("_pump")
         self._next: Callable[[], None] | None = None
         self._setup = ScopeSetup()
 

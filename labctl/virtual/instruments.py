@@ -7,7 +7,6 @@ from typing import Any
 from drivers.errors import SetupError
 from drivers.mock import EMULATORS, make_emulator
 from drivers.mock.plant import Cylinder, Oven, Signal
-from labctl.bench.tasks import LINES, Line
 from labctl.config.instruments import VIRTUAL_PUMP, Instrument, PumpConfig
 from labctl.config.rig import RigConfig
 from labctl.errors import InputError
@@ -39,8 +38,8 @@ class Instruments:
         self.options: dict[str, dict[str, Any]] = {name: {} for name in config.instruments}
         """What a driver needs beyond the rig file's own options."""
         self.knobs = Knobs()
-        self.cylinders: dict[Line, Cylinder] = {}
-        self.letters: dict[Line, str] = {}
+        self.cylinders: dict[str, Cylinder] = {}
+        self.letters: dict[str, str] = {}
         self._routes: dict[Wave, set[int]] = {}
         sync = config.scope.sync
         self._add("scope", signal=signal, sync_channel=None if sync == "external" else sync)
@@ -87,12 +86,12 @@ class Instruments:
         self._add("switch", **options)
 
     def _add_pumps(self) -> None:
-        pumps: dict[Line, PumpConfig] = {
-            line: pump for line in LINES if (pump := getattr(self._config, f"{line}_pump"))
+        pumps = {
+            name.removesuffix("_pump"): table
+            for name, table in self._config.instruments.items()
+            if isinstance(table, PumpConfig)
         }
         self.letters = {line: (pump.pump or "a").upper() for line, pump in pumps.items()}
-        controllers = {(pump.model, pump.address, pump.unit) for pump in pumps.values()}
-        shared = len(controllers) == 1 and len(set(self.letters.values())) == 2
         for line, pump in pumps.items():
             name = f"{line}_pump"
             if pump.manual:
@@ -105,16 +104,19 @@ class Instruments:
                     flow_limit=_HAND_PUMP_FLOW,
                 )
                 continue
+            place = pump.model, pump.address, pump.unit
+            lines = [n for n, p in pumps.items() if (p.model, p.address, p.unit) == place]
+            if len({self.letters[n] for n in lines}) < len(lines):
+                lines = [line]  # the same letter twice, so these are separate controllers
             options = self._taken(name, "unit", "max_pressure")
             if pump.model == "isco":
-                lines = list(pumps) if shared else [line]
                 options["pumps"] = {self.letters[n]: pumps[n].type or VIRTUAL_PUMP for n in lines}
-                for n in lines:  # one controller, so either table may hold its switches
-                    options |= pumps[n].emulator
-            if shared and line == "pore":
-                self.emulators[name] = self.emulators["confining_pump"]
-            else:
+            for n in lines:  # one controller, so any of its tables may hold its switches
+                options |= pumps[n].emulator
+            if line == lines[0]:
                 self._add(name, **options)
+            else:
+                self.emulators[name] = self.emulators[f"{lines[0]}_pump"]
             self.cylinders[line] = self.emulators[name].cylinders[self.letters[line]]
 
     def pulse_rate(self) -> float:
