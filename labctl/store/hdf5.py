@@ -15,6 +15,8 @@ from h5py import h5a, h5d, h5f, h5p, h5s, h5t
 from numpy.typing import NDArray
 
 _SCALAR = h5s.create(h5s.SCALAR)
+_UNDATED = h5p.create(h5p.DATASET_CREATE)
+_UNDATED.set_obj_track_times(False)
 _DTYPES = {str: h5py.string_dtype(), float: np.dtype("<f8"), int: np.dtype("<i8")}
 _IN_FILE = {kind: h5t.py_create(dtype, logical=True) for kind, dtype in _DTYPES.items()}
 _IN_MEMORY = {kind: h5t.py_create(dtype) for kind, dtype in _DTYPES.items()}
@@ -29,7 +31,9 @@ def memory_file(image: bytes | None = None) -> Iterator[Any]:
     access.set_fapl_core(block_size=1 << 18, backing_store=False)
     name = f"labctl in memory {next(_serial)}".encode()
     if image is None:
-        file = h5f.create(name, h5f.ACC_EXCL, fapl=access)
+        creation = h5p.create(h5p.FILE_CREATE)
+        creation.set_obj_track_times(False)
+        file = h5f.create(name, h5f.ACC_EXCL, fapl=access, fcpl=creation)
     else:
         access.set_file_image(image)
         file = h5f.open(name, h5f.ACC_RDONLY, fapl=access)
@@ -47,7 +51,8 @@ def image_of(file: Any) -> bytes:
 def write_array(place: Any, name: str, values: NDArray[np.float64]) -> Any:
     """Create a float64 dataset, and return it as a place for attributes."""
     values = np.ascontiguousarray(values, dtype=_DTYPES[float])
-    dataset = h5d.create(place, name.encode(), _IN_FILE[float], h5s.create_simple(values.shape))
+    space = h5s.create_simple(values.shape)
+    dataset = h5d.create(place, name.encode(), _IN_FILE[float], space, _UNDATED)
     dataset.write(h5s.ALL, h5s.ALL, values, _IN_MEMORY[float])
     return dataset
 
