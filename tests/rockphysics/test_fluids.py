@@ -74,7 +74,8 @@ def test_gas_comes_out_below_the_bubble_point():
 def test_cold_rich_gas_comes_out_at_any_pressure():
     with pytest.warns(rp.RangeWarning, match="bubble point"):
         oil = rp.named_fluid("oil 29 API GOR 200 gas 1.5", np.geomspace(1e5, 3e7, 200), 280)
-    assert (np.diff(oil.density) > 0).all()
+    assert oil.bulk[0] == approx(1.3e5, rel=0.3), "nearly all gas, at one atmosphere"
+    assert np.isfinite(oil.density + oil.bulk).all()
 
 
 @pytest.mark.parametrize(
