@@ -8,6 +8,7 @@ import sys
 
 NAMES = (
     "speed",
+    "previous",
     "picking",
     "files",
     "drivers",

@@ -1,8 +1,8 @@
-"""Start-up, storage, memory and time per step, beside Bluesky, QCoDeS and PyMeasure."""
+"""Start-up beside Bluesky, QCoDeS and PyMeasure; storage, memory and time per step."""
 
 import csv
 import importlib.util
-import json
+import os
 import statistics
 import subprocess
 import sys
@@ -38,21 +38,47 @@ def start_up(peers: list[str]) -> None:
         row(f"  {code}", f"{seconds:.2f} s")
 
 
-def storage(peers: list[str], steps: int) -> None:
-    def store(name: str) -> tuple[float, float]:
-        command = sys.executable, "-m", "benchmarks.stores", name, steps
-        trials = [json.loads(output(*command).splitlines()[-1]) for _ in range(3)]
-        return statistics.median(t[0] for t in trials) * 1e3, max(t[1] for t in trials)
+def storage(steps: int) -> None:
+    """The three ways take turns, so that each meets the disk in the same state."""
+    import numpy as np
 
-    others = {name: store(name) for name in ("h5py", *peers)}
-    goal = min((others[name][0] / 4 for name in peers), default=None)
-    for name, what in (("labctl", "three to a step"), ("labctl-single", "one to a step")):
-        ms, _ = store(name)
-        judged = goal is not None and name == "labctl"
-        target = (f"at most {goal:.2f} ms", ms <= goal) if judged else ()
-        row(f"store one trace, crash-safe, {what}", f"{ms:.2f} ms", *target)
-    for name, (ms, megabytes) in others.items():
-        row(f"  {name}{' (not crash-safe)' * (name == 'h5py')}", f"{ms:.2f} ms, {megabytes:.0f} MB")
+    from labctl.store.run import RunDirectory
+    from labctl.store.step import Conditions, Step, StepRecord, encode_step
+    from labctl.trace import WAVES, Trace
+
+    def bare(path: Path, data: bytes, *, sync_folder: bool) -> None:
+        with path.with_suffix(".tmp").open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        path.with_suffix(".tmp").replace(path)
+        if sync_folder and sys.platform != "win32":
+            folder = os.open(path.parent, os.O_RDONLY)
+            os.fsync(folder)
+            os.close(folder)
+
+    noise, times = np.random.default_rng(0), []
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        run = RunDirectory.create(Path(scratch, "run"), {})
+        for number in range(1, steps + 1):
+            settings = {"averages": 64, "volts_per_division": noise.random()}
+            traces = {
+                w: Trace(noise.normal(size=10_000), 0.0, 1e-8, False, settings) for w in WAVES
+            }
+            step = Step(StepRecord(number, Conditions(1e6 * noise.random())), traces)
+            data, marks = encode_step(step), [time.perf_counter()]
+            run.write_step(step)
+            marks.append(time.perf_counter())
+            for sync_folder in (False, True):
+                bare(Path(scratch, f"{number}-{sync_folder}.h5"), data, sync_folder=sync_folder)
+                marks.append(time.perf_counter())
+            times.append(np.diff(marks) * 1e3)
+    ours, *others = np.median(times, axis=0)
+    row("store a step of three traces", f"{ours:.2f} ms")
+    for what, ms in zip(("", ", then sync the folder"), others, strict=True):
+        ratio = ours / ms
+        what = f"  against write, sync and rename{what}"
+        row(what, f"{ms:.2f} ms, {ratio:.2f} x", "at most 1.5 x", ratio <= 1.5)
 
 
 def one_step(steps: int) -> None:
@@ -135,7 +161,7 @@ def main() -> None:
     if absent := [name for name in FRAMEWORKS if name not in peers]:
         row(f"not installed: {', '.join(absent)}", "")
     start_up(peers)
-    storage(peers, 20 if quick else 100)
+    storage(50 if quick else 300)
     one_step(20 if quick else 100)
     code = f"from benchmarks.speed import sweep; sweep({20 if quick else 100})"
     print(output(sys.executable, "-c", code), end="")

@@ -5,6 +5,8 @@ A command's module has a docstring (its help), `EXAMPLE`, `configure(parser)` an
 """
 
 import argparse
+import atexit
+import gc
 import importlib
 import importlib.util
 import io
@@ -128,6 +130,10 @@ def _complain(message: str) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command. Returns 0 on success, 2 for bad input, 3 for a run ended by a fault."""
+    if arguments is None:
+        # Loading libraries makes many objects and no garbage, so look for it less often.
+        gc.set_threshold(20_000)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # A Windows pipe cannot encode every character of a sample's name.
