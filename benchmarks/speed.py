@@ -75,9 +75,9 @@ def storage(steps: int) -> None:
             times.append(np.diff(marks) * 1e3)
     ours, *others = np.median(times, axis=0)
     row("store a step of three traces", f"{ours:.2f} ms")
-    for what, ms in zip(("", ", then sync the folder"), others, strict=True):
+    for more, ms in zip(("", ", then sync the folder"), others, strict=True):
         ratio = ours / ms
-        what = f"  against write, sync and rename{what}"
+        what = f"  against write, sync and rename{more}"
         row(what, f"{ms:.2f} ms, {ratio:.2f} x", "at most 1.5 x", ratio <= 1.5)
 
 
