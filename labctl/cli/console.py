@@ -6,15 +6,16 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from types import FrameType
 
 from labctl import events
 from labctl.cli.output import print_json, progress_bar, warn
-from labctl.control.session import Session
+from labctl.control import commands as c
 from labctl.errors import InputError, RunFault
 from labctl.events import Event, Finished, Prompt
+from labctl.service.control import RigControl, operator_name
 from labctl.store.run import REPORT, RESULTS, RIG, SAMPLE, RunDirectory
 from labctl.sweep.running import finish, salvage
 
@@ -110,16 +111,18 @@ class _Keyboard:
 
 
 class _Console:
-    def __init__(self, session: Session, interactive: bool) -> None:
+    def __init__(self, session: RigControl, interactive: bool) -> None:
         self._session, self._interactive = session, interactive
         self._keyboard = _Keyboard()
-        self._prompts: list[Prompt] = []
+        self._dealt_with: Prompt | None = None
         self._ended_input = False
         self.signals: list[int] = []
 
-    def note(self, event: Event) -> None:
-        if isinstance(event, Prompt) and not event.answered:
-            self._prompts.append(event)
+    @property
+    def _prompt(self) -> Prompt | None:
+        """The open prompt, unless this console has replied to it."""
+        prompt, last = self._session.status.prompt, self._dealt_with
+        return None if prompt and last and prompt.id == last.id else prompt
 
     def stay(self) -> None:
         """Return when the session is over, or is to be left."""
@@ -128,15 +131,14 @@ class _Console:
         while self._session.wait(0.05) is None:
             if self.signals and self._leaves(self.signals.pop(0)):
                 return
-            while self._prompts and not self._session.is_asking(self._prompts[0].id):
-                self._prompts.pop(0)
-            if (self._prompts or self._interactive) and not self._take_line():
+            if (self._prompt or self._interactive) and not self._take_line():
                 return
 
     def _leaves(self, number: int) -> bool:
         """Ctrl-C at a terminal holds and stays. A second one, or any other signal, leaves."""
-        held = self._session.state in ("held", "stopped")
-        self._session.hold()
+        held = self._session.status.state in ("held", "stopped")
+        with suppress(InputError):
+            self._session.send(c.Hold(), operator_name())
         return held or number != signal.SIGINT or not self._interactive
 
     def _take_line(self) -> bool:
@@ -146,10 +148,10 @@ class _Console:
         line = None if self._ended_input else self._keyboard.lines.get()
         if line is None:
             self._ended_input, self._interactive, self._session.attended = True, False, False
-            if self._prompts:
-                self._session.leave_unanswered(
-                    f"nobody is there to answer: {self._prompts.pop(0).text}"
-                )
+            if prompt := self._prompt:
+                self._dealt_with = prompt
+                with suppress(InputError):
+                    self._session.send(c.NoOperator(f"nobody is there to answer: {prompt.text}"))
             return True
         try:
             return self._obey(line.strip())
@@ -158,23 +160,23 @@ class _Console:
             return True
 
     def _obey(self, line: str) -> bool:
-        session, word = self._session, line.lower()
-        commands = {
-            "continue": session.proceed,
-            "unload": session.unload,
-            "stop": session.stop,
-            "hold": session.hold,
-            "measure": session.measure_now,
-            "skip": session.skip,
+        session, word, prompt = self._session, line.lower(), self._prompt
+        commands: dict[str, c.Command] = {
+            "continue": c.Continue(),
+            "unload": c.Unload(),
+            "stop": c.Stop(),
+            "hold": c.Hold(),
+            "measure": c.Measure(),
+            "skip": c.Skip(),
         }
         if word in ("quit", "q"):
             return False
         # At a prompt to turn a valve, a typed command is never taken for "done".
-        if word in commands and not (word == "continue" and self._prompts):
-            commands[word]()
-        elif self._prompts:
-            session.answer(self._prompts[0].id, line)
-            self._prompts.pop(0)
+        if word in commands and not (word == "continue" and prompt):
+            session.send(commands[word], operator_name())
+        elif prompt:
+            session.send(c.Answer(line, prompt.id), operator_name())
+            self._dealt_with = prompt
         elif word:
             _say(f"The commands are {', '.join(commands)} and quit.")
         return True
@@ -198,13 +200,12 @@ def _catching_signals(caught: list[int]) -> Iterator[None]:
             signal.signal(number, handler)
 
 
-def drive(session: Session, unit: str = "MPa", unattended: bool = False) -> Finished:
+def drive(session: RigControl, unit: str = "MPa", unattended: bool = False) -> Finished:
     """Start `session`, stay with it until it is over or left, and close it."""
     interactive = not unattended and sys.stdin is not None and sys.stdin.isatty()
     console, display = _Console(session, interactive), _Display(unit, interactive)
-    with _catching_signals(console.signals), progress_bar() as display.progress, session:
+    with _catching_signals(console.signals), progress_bar() as display.progress, closing(session):
         session.attended = interactive
-        session.subscribe(console.note)
         session.subscribe(display)
         session.start()
         console.stay()

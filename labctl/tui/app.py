@@ -175,7 +175,7 @@ class LabApp(App[None]):
                 self.action_page("bench")
 
         session = self.station.session
-        if session is not None and session.under_pressure:
+        if session is not None and session.status.under_pressure:
             text = "The rig that is connected now is under pressure. It will be left as it is."
             self.push_screen(confirmation("Connect anew?", text, "connect", connect))
         else:

@@ -8,7 +8,9 @@ from textual.app import App
 from textual.content import Content
 from textual.widgets import Input
 
+from labctl.control.commands import Answer
 from labctl.events import Alarm, Prompt
+from labctl.service.control import operator_name
 from labctl.tui.commands import RigCommands
 from labctl.tui.dialogs import Choice, ChoiceDialog, Dialog, FormDialog, Question
 from labctl.tui.keybar import SAFETY_KEYS
@@ -113,7 +115,7 @@ class Attention:
 
         def answer(text: str = "") -> None:
             if session is not None:
-                session.answer(prompt.id, text)
+                session.send(Answer(text, prompt.id), operator_name())
 
         if prompt.wants == "confirmation":
             done = partial(self._commands.attempt, answer)

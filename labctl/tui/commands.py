@@ -2,15 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from textual.app import App
 
 from labctl import sweep
-from labctl.control.session import Session
+from labctl.control import commands as c
 from labctl.errors import InputError, LabctlError
 from labctl.events import conditions_text
+from labctl.service.control import operator_name
 from labctl.store.run import require_unused
 from labctl.tui.browse import is_run
 from labctl.tui.choices import typed_path
@@ -29,6 +31,7 @@ DESCRIPTIONS = {
     "go_to": ("Go to a pressure", "Ramp by hand, through the interlocks"),
     "measure": ("Measure", "Store one measurement in a run"),
 }
+_COMMANDS = {"proceed": "continue", "measure_now": "measure"}
 
 
 class RigCommands:
@@ -39,19 +42,14 @@ class RigCommands:
 
     def offered(self, name: str) -> bool | None:
         """True if the command is of use now, None if at another moment, False if not here."""
-        station, state = self._station, self._station.board.state.state
+        station = self._station
         if station.session is None or station.connecting:
             return False
-        paused = state in ("held", "stopped")
-        useful = {
-            "proceed": paused,
-            "measure_now": state == "settling",
-            "skip": station.sweeping and state != "unloading",
-            "unload": state != "unloading",
-            "go_to": not station.sweeping or paused,
-            "measure": not station.sweeping,
-        }
-        return useful[name] or None
+        if name in ("measure", "measure_now") and station.sweeping != (name == "measure_now"):
+            return None
+        if name == "measure" and station.bench is None:
+            return True  # After a sweep, it opens the rig anew.
+        return _COMMANDS.get(name, name) in station.session.status.legal or None
 
     def attempt(self, work: Callable[[], object]) -> bool:
         try:
@@ -61,38 +59,38 @@ class RigCommands:
             return False
         return True
 
+    def give(self, command: c.Command) -> bool:
+        """Send a command at once, with no question asked."""
+        return self.attempt(lambda: self._station.at_once(command))
+
     def hold(self) -> None:
-        self._at_once(Session.hold)
+        self.give(c.Hold())
 
     def stop(self) -> None:
-        self._at_once(Session.stop)
+        self.give(c.Stop())
 
-    def _at_once(self, command: Callable[[Session], object]) -> None:
-        self.attempt(lambda: self._station.at_once(command))
+    def _alarms_seen(self) -> int | None:
+        session = self._station.session
+        return None if session is None else session.status.alarm_count
 
-    def _ask(self, title: str, text: str, verb: str, command: Callable[[Session], object]) -> None:
-        """The answer is about what was on the screen, so it lapses if an alarm comes meanwhile."""
+    def _ask(self, title: str, text: str, verb: str, act: Callable[[], object]) -> None:
         station = self._station
-        session, alarms = station.session, list(station.board.alarms)
+        session = station.session
 
-        def give() -> None:
+        def confirmed() -> None:
             if session is None or session is not station.session:
                 raise InputError("The rig was reconnected meanwhile. Nothing was done.")
-            if command is not Session.unload and any(a not in alarms for a in session.alarms):
-                raise InputError("An alarm came meanwhile. Nothing was done.")
-            command(session)
+            act()
 
-        self._app.push_screen(confirmation(title, text, verb, lambda: self.attempt(give)))
+        self._app.push_screen(confirmation(title, text, verb, lambda: self.attempt(confirmed)))
 
-    def _ask_of_step(
-        self, title: str, text: str, verb: str, command: Callable[[Session], object]
-    ) -> None:
+    def _ask_of_step(self, title: str, text: str, verb: str, command: c.Command) -> None:
         step = self._station.board.step
 
-        def give(session: Session) -> None:
+        def give() -> None:
             if self._station.board.step is not step:
                 raise InputError("The run has gone on to another step. Nothing was done.")
-            command(session)
+            self._on(None, command)
 
         self._ask(title.format(f"step {step.number}" if step else "this step"), text, verb, give)
 
@@ -104,21 +102,22 @@ class RigCommands:
         if board.alarms:
             text += "\n\nThis clears the alarm, so put its cause right first:\n"
             text += board.alarms[-1].happened
-        self._ask("Continue?", text, "continue", Session.proceed)
+        command = c.Continue(self._alarms_seen())
+        self._ask("Continue?", text, "continue", partial(self._on, None, command))
 
     def measure_now(self) -> None:
         text = "The sample may not have settled. The run then moves on to its next pressure."
-        self._ask_of_step("Measure {} now?", text, "measure", Session.measure_now)
+        self._ask_of_step("Measure {} now?", text, "measure", c.Measure())
 
     def skip(self) -> None:
         text = "It is not measured, and the run moves on to its next pressure."
-        self._ask_of_step("Skip {}?", text, "skip", Session.skip)
+        self._ask_of_step("Skip {}?", text, "skip", c.Skip())
 
     def unload(self) -> None:
         text = "The rig cools, and the pressures then come down to zero."
         if self._station.sweeping:
             text += " This ends the run; the steps measured so far are kept."
-        self._ask("Unload?", text, "unload", Session.unload)
+        self._ask("Unload?", text, "unload", partial(self._on, None, c.Unload()))
 
     def _words(self, goal: Goal) -> str:
         return conditions_text(*goal, unit=self._station.unit.name)
@@ -137,7 +136,7 @@ class RigCommands:
         def read(*texts: str) -> Goal:
             goal = self._goal({q.key: text for q, text in zip(questions, texts, strict=True)})
             self._bench()
-            session.check(*goal)
+            session.vet(c.GoTo(*goal))
             return goal
 
         text = f"Now: {unit.text(now.confining)} confining"
@@ -168,10 +167,8 @@ class RigCommands:
             text = f"Ramp to {self._words(goal)}.\nDifferential pressure will be {differential}."
             if self._station.board.alarms:
                 text += "\nThis clears the alarm."
-            self._ask("Move the pumps?", text, "go", lambda _: self._go(goal))
-
-    def _go(self, goal: Goal) -> None:
-        self._on(self._bench(), lambda session: session.go_to(*goal))
+            command = c.GoTo(*goal, alarms_seen=self._alarms_seen())
+            self._ask("Move the pumps?", text, "go", lambda: self._on(self._bench(), command))
 
     def _bench(self) -> Bench | None:
         """The open bench, with the sample as Set-up now has it, so that its limits bind."""
@@ -180,12 +177,14 @@ class RigCommands:
         text = self._station.chosen_bench().sample_text
         return bench if text == bench.sample_text else Bench(bench.rig, text)
 
-    def _on(self, bench: Bench | None, command: Callable[[Session], object]) -> None:
+    def _on(self, bench: Bench | None, command: c.Command) -> None:
         station = self._station
         if bench is not None and bench != station.bench:
+            if isinstance(command, c.GoTo):
+                command = replace(command, alarms_seen=None)  # Each session counts its own.
             station.connect(bench, command)
         elif station.session is not None:
-            command(station.session)
+            station.session.send(command, operator_name())
 
     def measure(self) -> None:
         self.attempt(self._measure)
@@ -195,12 +194,12 @@ class RigCommands:
         if bench.sample_text is None:
             raise InputError("A measurement needs a sample. Enter one in Set-up: press 2.")
         if bench.out is not None:
-            self._on(bench, Session.measure)
+            self._on(bench, c.Measure())
             return
 
         def store_in(out: Path | None) -> None:
             if out is not None:
-                self.attempt(lambda: self._on(replace(bench, out=out), Session.measure))
+                self.attempt(lambda: self._on(replace(bench, out=out), c.Measure()))
 
         question = Question("out", "Run folder", value=str(sweep.unused_name("bench-run")))
         text = "This and later measurements go into a new run, or into an earlier one made here."

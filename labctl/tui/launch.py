@@ -96,8 +96,8 @@ def _show(station: Station, page: str | None) -> int:
         app.run()
         station.feed.drain()
         session, unfinished = station.session, station.sweeping
-        loaded = session is not None and session.under_pressure
-        alarms = session.alarms if session else ()
+        loaded = session is not None and session.status.under_pressure
+        alarms = session.status.alarms if session else ()
         station.close()
     station.finish_writing()
     said = [f"The results and the report are in {run}" for run in dict.fromkeys(station.written)]

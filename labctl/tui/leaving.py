@@ -1,12 +1,11 @@
 """Quitting. Under pressure the operator says what the rig is to be left doing."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 from textual.app import App
 
-from labctl.control.session import Session
+from labctl.control.commands import Command, Stop, Unload
 from labctl.tui.commands import RigCommands
 from labctl.tui.dialogs import Choice, ChoiceDialog
 from labctl.tui.station import Station
@@ -26,13 +25,13 @@ class Leaving:
         moving = station.sweeping or station.board.state.state in ("ramping", "unloading")
         if station.connecting:
             self._app.notify("Still connecting. Try again in a moment.")
-        elif session is None or not (session.under_pressure or moving):
+        elif session is None or not (session.status.needs_watch or moving):
             self._app.exit()
         elif self._dialog not in self._app.screen_stack:
-            self._dialog = self._question(session)
+            self._dialog = self._question()
             self._app.push_screen(self._dialog)
 
-    def _question(self, session: Session) -> ChoiceDialog:
+    def _question(self) -> ChoiceDialog:
         station = self._station
         text = (
             f"Confining pressure is {station.unit.text(station.board.reading.confining)}. "
@@ -45,14 +44,14 @@ class Leaving:
         choices = [
             Choice("n", "Stay"),
             Choice("l", "Leave held", self._app.exit),
-            Choice("u", "Unload", partial(self._after, session.unload, "unloading")),
-            Choice("s", "Stop", partial(self._after, session.stop, "stopped")),
+            Choice("u", "Unload", partial(self._after, Unload(), "unloading")),
+            Choice("s", "Stop", partial(self._after, Stop(), "stopped")),
         ]
         return ChoiceDialog("Quit, and leave the rig how?", text, choices)
 
-    def _after(self, command: Callable[[], object], state: str) -> None:
+    def _after(self, command: Command, state: str) -> None:
         self._finished = self._station.board.finished
-        if self._commands.attempt(command):
+        if self._commands.give(command):
             self._awaited, self._reached = state, False
             if state == "unloading":
                 self._app.notify("labctl quits once the rig is unloaded. A hold calls that off.")

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from labctl import sweep
-from labctl.control.session import Session
+from labctl.control.commands import Command, Hold, Live
 from labctl.errors import InputError
 from labctl.events import Event, Finished, Note, StepAnalysed
+from labctl.service.control import RigControl, operator_name
 from labctl.store.journal import Follower
 from labctl.store.run import REPORT, RunDirectory
 from labctl.tui.board import Board
@@ -19,7 +20,7 @@ from labctl.tui.choices import Choices
 from labctl.tui.feed import Feed, JournalReader
 from labctl.tui.wording import MPA, explain
 
-Opener = Callable[[], Session]
+Opener = Callable[[], RigControl]
 
 _LIVE_PATIENCE = 1.0
 
@@ -32,7 +33,7 @@ class Bench:
     sample_text: str | None = None
     out: Path | None = None
 
-    def open(self) -> Session:
+    def open(self) -> RigControl:
         return sweep.open_bench(self.rig, None, self.out, sample_text=self.sample_text, paced=True)
 
 
@@ -45,7 +46,7 @@ class Station:
         self.live = False
         """Whether the session has been asked for live traces."""
         self.feed = Feed()
-        self.session: Session | None = None
+        self.session: RigControl | None = None
         self.bench: Bench | None = None
         """What `session` was opened with, unless it has a plan."""
         self.journal: JournalReader | None = None
@@ -60,7 +61,7 @@ class Station:
         """The runs whose picks were changed here."""
         self._connector = ThreadPoolExecutor(1, "labctl-connect")
         self._connection: Future[None] | None = None
-        self._waiting: Callable[[Session], object] | None = None
+        self._waiting: Command | None = None
         self._ordering = threading.Lock()
 
     @property
@@ -120,9 +121,9 @@ class Station:
     def connect(
         self,
         opener: Opener | Bench,
-        then: Callable[[Session], object] | None = None,
+        then: Command | None = None,
     ) -> None:
-        """Let go of the present session and start another, to which `then` is applied."""
+        """Let go of the present session and start another, which is given the command `then`."""
         if self.sweeping or self.connecting:
             raise InputError(
                 "The rig is busy. Let the run end, or unload, before starting another."
@@ -134,13 +135,13 @@ class Station:
         """Start the first session, before there is a screen. Blocks, and raises what it meets."""
         self._replace_session(opener)
 
-    def at_once(self, command: Callable[[Session], object]) -> None:
+    def at_once(self, command: Command) -> None:
         """Give a hold or a stop now, and in place of whatever a session being opened was to do."""
         with self._ordering:
             if self.connecting:
                 self._waiting = command
             if (session := self.session) is not None:
-                command(session)
+                session.send(command, operator_name())
             elif self.following:
                 raise InputError("This is a read-only view. Use the terminal that drives the run.")
             elif not self.connecting:
@@ -148,7 +149,7 @@ class Station:
 
     def set_live(self, on: bool) -> None:
         if on != self.live and (session := self.session) is not None:
-            session.live(on)
+            session.send(Live(on))
             self.live = on
 
     def _connect(self, opener: Opener | Bench) -> None:
@@ -190,13 +191,13 @@ class Station:
             command, self._waiting = self._waiting, None
             try:
                 if command is not None:
-                    command(session)
+                    session.send(command, operator_name())
             except InputError as error:
                 self.problems.append(("Refused", str(error)))
 
-    def _on_event(self, session: Session, feed: Feed, event: Event) -> None:
+    def _on_event(self, session: RigControl, feed: Feed, event: Event) -> None:
         ended = isinstance(event, Finished) and event.outcome in ("completed", "unloaded")
-        if ended and session.programme is not None and session.run is not None:
+        if ended and session.status.steps and session.run is not None:
             self.analyst.submit(self._write_results, session.run, feed)
 
     def _write_results(self, run: Path, feed: Feed) -> None:
@@ -230,7 +231,7 @@ class Station:
     def close(self) -> None:
         """Leave the rig held and the run resumable. Blocks. Results may still be on their way."""
         if self.connecting:
-            self._waiting = Session.hold
+            self._waiting = Hold()
         self._connector.shutdown()
         starters, rig = self.choices.starters, self.session and self.session.config.path
         if self.sweeping and rig and rig.parent == starters.folder:

@@ -3,6 +3,7 @@
 import pytest
 
 from labctl import analysis
+from labctl.control import commands as c
 from labctl.tui.choices import Choices
 from labctl.tui.station import Station
 from tests.tui.driving import at_the_bench, operating, piloted, write_files
@@ -19,8 +20,8 @@ async def ask_for(operator, confining, pore=""):
 
 async def load(operator, pressure=3e6):
     session = operator.station.session
-    session.go_to(pressure)
-    await operator.until(lambda: session.state == "idle" and session.under_pressure)
+    session.send(c.GoTo(pressure))
+    await operator.until(lambda: session.status.state == "idle" and session.status.under_pressure)
 
 
 @pytest.mark.parametrize(
@@ -35,9 +36,9 @@ async def test_a_refused_pressure_says_why_and_moves_nothing(tmp_path, confining
         await ask_for(operator, confining, pore)
         await operator.sees("✗", cause)
         session = operator.station.session
-        assert session.state == "idle"
-        assert not session.reading.confining_setpoint
-        assert not session.under_pressure
+        assert session.status.state == "idle"
+        assert not session.status.reading.confining_setpoint
+        assert not session.status.under_pressure
 
 
 @piloted
@@ -47,7 +48,7 @@ async def test_going_to_a_pressure_and_measuring_there(tmp_path):
         await operator.press("l")
         await ask_for(operator, "1000 psi", "2 MPa")
         await operator.sees("Move the pumps?", "4.89 MPa")
-        assert operator.station.session.state == "idle"
+        assert operator.station.session.status.state == "idle"
         await operator.press("y")
         await operator.sees("set 6.89", "✓ margin 1.00", "IDLE")
         await operator.press("p")
@@ -75,7 +76,7 @@ async def test_a_limit_typed_in_set_up_binds_the_bench(tmp_path):
         await operator.sees("Move the pumps?")
         await operator.press("y")
         await operator.sees("Refused", "limit of the sample, 5")
-        assert operator.station.session.state == "idle"
+        assert operator.station.session.status.state == "idle"
 
 
 @pytest.mark.parametrize(
@@ -94,7 +95,7 @@ async def test_quitting_under_pressure_asks_what_to_leave(tmp_path, key, state, 
         await operator.press(key)
         await operator.until(lambda: operator.app._exit)
         session = operator.station.session
-        assert (session.state, session.under_pressure) == (state, loaded)
+        assert (session.status.state, session.status.under_pressure) == (state, loaded)
 
 
 @piloted

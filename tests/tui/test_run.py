@@ -6,6 +6,7 @@ import pytest
 
 from labctl import events as ev
 from labctl import sweep
+from labctl.control import commands as c
 from labctl.store.journal import read_events
 from labctl.store.run import RunDirectory
 from labctl.tui.station import Station
@@ -33,7 +34,7 @@ async def test_a_full_sweep_from_set_up_to_review(tmp_path):
         await operator.is_told("The results and the report are in")
         await operator.press("4")
         await operator.sees("Step 1 (1 of 3)")
-        assert abs(operator.station.session.reading.confining) < 0.2e6
+        assert abs(operator.station.session.status.reading.confining) < 0.2e6
     with (files.out / "results.csv").open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
     assert [float(row["confining_mpa"]) for row in rows] == pytest.approx([4, 7, 10], abs=0.1)
@@ -49,12 +50,12 @@ async def test_a_leak_alarm_covers_any_screen_and_leads_to_an_unload(tmp_path):
         for page in "1342":
             await operator.press(page)
             await operator.sees("! ALARM", "HELD")
-        assert operator.station.session.under_pressure
+        assert operator.station.session.status.under_pressure
         await operator.press("!")
         await operator.sees("What to do now")
         await operator.confirm("u", "Unload?")
         await operator.until(lambda: operator.station.board.finished)
-        assert not operator.station.session.under_pressure
+        assert not operator.station.session.status.under_pressure
         await operator.until(lambda: "ALARM" not in operator.screen)
     events = list(read_events(files.out))
     assert "leak" in [event.fault for event in events if isinstance(event, ev.Alarm)]
@@ -77,11 +78,11 @@ async def test_measure_now_skip_hold_continue_and_stop(tmp_path):
         await operator.press("c")
         await operator.sees("Continue?")
         await operator.press("enter")
-        assert session.state == "held"
+        assert session.status.state == "held"
         await operator.confirm("c", "Continue?")
         await operator.until(settling_on(operator, 3))
         await operator.press("x")
-        assert session.state == "stopped"
+        assert session.status.state == "stopped"
     assert RunDirectory(files.out).step_numbers() == [1]
 
 
@@ -98,14 +99,14 @@ async def test_hold_is_one_key_from_every_screen_field_and_dialog(tmp_path):
             ([], "ctrl+c", []),
         ]:
             await operator.press(*there)
-            assert session.state != "held"
+            assert session.status.state != "held"
             await operator.press(hold)
-            assert session.state == "held", (there, hold)
+            assert session.status.state == "held", (there, hold)
             await operator.press(*back)
-            session.proceed()
+            session.send(c.Continue())
         await operator.press("h", "x")
         assert operator.app.focused.value.endswith("hx")
-        assert session.state not in ("held", "stopped")
+        assert session.status.state not in ("held", "stopped")
 
 
 @piloted
@@ -129,11 +130,11 @@ async def test_a_run_driven_elsewhere_is_followed_read_only_and_can_then_be_resu
         driver.start()
         async with operating(reviewing(files.out), "run") as operator:
             await operator.sees("Read-only", "Step 1 of 3", "SETTLING")
-            driver.measure_now()
+            driver.send(c.Measure())
             await operator.sees("Step 2 of 3", "Step 1 stored", "▲")
             await operator.press("x")
             await operator.is_told("read-only")
-            assert driver.state != "stopped"
+            assert driver.status.state != "stopped"
             await operator.press("4")
             await operator.sees("Step 1 (1 of 1)")
             await operator.press("r")

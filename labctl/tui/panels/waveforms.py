@@ -6,7 +6,7 @@ import time
 from collections.abc import Mapping
 
 from labctl import picking
-from labctl.control.session import Session
+from labctl.service.control import RigControl
 from labctl.trace import WAVES, Trace, Wave
 from labctl.tui.panels.panel import Panel, retitle
 from labctl.tui.rows import wave_flags
@@ -26,14 +26,14 @@ class _Picker:
         self._thread: threading.Thread | None = None
         self._due = 0.0
 
-    def offer(self, traces: Mapping[Wave, Trace], session: Session | None) -> None:
+    def offer(self, traces: Mapping[Wave, Trace], session: RigControl | None) -> None:
         busy = time.monotonic() < self._due or (self._thread and self._thread.is_alive())
         if traces is not self._offered and not busy:
             self._offered, self._due = traces, time.monotonic() + _PICK_EVERY
             self._thread = threading.Thread(target=self._pick, args=(traces, session), daemon=True)
             self._thread.start()
 
-    def _pick(self, traces: Mapping[Wave, Trace], session: Session | None) -> None:
+    def _pick(self, traces: Mapping[Wave, Trace], session: RigControl | None) -> None:
         sample, calibration = (session.sample, session.calibration) if session else (None, None)
         picker = picking.LivePicker(
             length=sample.length if sample else None,

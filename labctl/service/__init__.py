@@ -1,0 +1,1 @@
+"""The background process that drives a rig, its guardian, its clients, and calling a person."""
