@@ -137,6 +137,10 @@ def _model(sample: Sample, x: Values) -> dict[str, Array]:
     )
     unloaded = x["length"] / travel["p", "break"], x["length"] * vs_per_length
     along, in_volume = _strains(sample, x, *unloaded, density)
+    along, in_volume = (
+        np.where(np.isfinite(measured := x.get(name, np.nan)), measured, estimated)
+        for name, estimated in (("axial_strain", along), ("volumetric_strain", in_volume))
+    )
     length = x["length"] * (1 - along)
     density = density / (1 - in_volume)
 

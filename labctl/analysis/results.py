@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -13,21 +14,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labctl.analysis.additions import Addition, Draft
+from labctl.analysis.branches import Branch, PressurePath, find_branches, label_branches
 from labctl.analysis.corrections import Correction, in_force
 from labctl.analysis.density import fluid_of
 from labctl.analysis.doubts import step_flags
 from labctl.analysis.experiment_columns import experiment_columns
 from labctl.analysis.measures import SHEAR, PickedStep, measure
 from labctl.analysis.pick_columns import pick_columns
+from labctl.analysis.short_table import run_table
 from labctl.analysis.uncertainty import Array, Estimate
 from labctl.config.calibration import Calibration
 from labctl.config.sample import Sample
 from labctl.errors import InputError, suggestion
+from labctl.extras import require
 from labctl.picking import Pick
 from labctl.spreadsheet import spreadsheet_text
 from labctl.store.step import Conditions, StepRecord
 from labctl.trace import WAVES, Wave
 from labctl.units import ZERO_CELSIUS
+
+__all__ = ["COLUMNS", "MEASURED", "PressurePath", "Results", "Row", "tabulate"]
 
 Row = dict[str, Any]
 
@@ -52,10 +58,11 @@ COLUMNS = (
 )
 
 _ADDITIONS: tuple[Callable[[Draft], Addition], ...] = (pick_columns, experiment_columns)
+_TEXT = "flags", "path", "stage", "fluid"
 _UNTRUSTED = "ambiguous", "impossible_velocity"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Results:
     """An analysed run. Columns are named, and in the units, as in results.csv."""
 
@@ -84,34 +91,68 @@ class Results:
         """The correction that holds for each corrected step number and wave."""
         return in_force(self.corrections)
 
+    @cached_property
+    def branches(self) -> list[Branch]:
+        """The steps sorted by fluid, stage and direction."""
+        return find_branches(self.rows)
+
     @property
     def columns(self) -> list[str]:
-        return list(dict.fromkeys([*COLUMNS, *(name for row in self.rows for name in row)]))
+        return list(dict.fromkeys(chain(COLUMNS, *self.rows)))
 
     @property
     def loading(self) -> NDArray[np.bool_]:
         """False where the differential pressure is coming down."""
         return np.array([row["path"] == "loading" for row in self.rows], dtype=bool)
 
-    def column(self, name: str) -> Array:
-        """A column of numbers, with NaN for an empty cell."""
-        if name not in COLUMNS and name not in self.columns:
+    def column(self, name: str) -> NDArray[Any]:
+        """A column of numbers, with NaN for an empty cell, or of text, with "" for one."""
+        if name not in COLUMNS and not any(name in row for row in self.rows):
             raise InputError(f"the results have no column '{name}'{suggestion(name, self.columns)}")
-        return np.array([row.get(name) for row in self.rows], dtype=np.float64)
+        cells = [row.get(name) for row in self.rows]
+        if name in _TEXT or any(isinstance(cell, str) for cell in cells):
+            return np.array(["" if cell is None else str(cell) for cell in cells], dtype=object)
+        return np.array(cells, dtype=np.float64)
 
     def shared_sd(self, name: str) -> Array:
         """The part of a column's sd that every step has in common, such as the length's."""
+        if name not in self.estimates:
+            raise InputError(f"'{name}' is not a measured column{suggestion(name, self.estimates)}")
         return self.estimates[name].shared_sd
 
     def trusted(self, name: str) -> NDArray[np.bool_]:
         """True where the column has a value that rests on no ambiguous or impossible pick."""
-        sure = [
-            {
-                f"{wave}:{word}" for wave in _waves_behind(name, reading) for word in _UNTRUSTED
-            }.isdisjoint((row["flags"] or "").split(";"))
-            for reading, row in zip(self.readings, self.rows, strict=True)
-        ]
-        return np.array(np.isfinite(self.column(name)) & np.array(sure, dtype=bool), dtype=bool)
+        values = self.column(name)
+        known = values != "" if values.dtype == object else np.isfinite(values)
+        for index, doubted in self._doubted.items():
+            known[index] &= doubted.isdisjoint(_waves_behind(name, self.readings[index]))
+        return np.asarray(known, dtype=bool)
+
+    @cached_property
+    def _doubted(self) -> dict[int, set[str]]:
+        """The waves whose picks are not to be trusted, for each row that has one."""
+        doubted: dict[int, set[str]] = {}
+        for index, row in enumerate(self.rows):
+            for flag in (row["flags"] or "").split(";"):
+                wave, _, word = flag.partition(":")
+                if word in _UNTRUSTED:
+                    doubted.setdefault(index, set()).add(wave)
+        return doubted
+
+    def to_pandas(self) -> Any:
+        """The table as a `pandas.DataFrame`, with the columns of results.csv."""
+        pandas = require("pandas", "Results.to_pandas()")
+        frame = pandas.DataFrame({name: self.column(name) for name in self.columns})
+        return frame.astype({"step": int})
+
+    def __repr__(self) -> str:
+        flagged = sum(bool(row["flags"]) for row in self.rows)
+        steps = f"{len(self.rows)} step{'s' * (len(self.rows) != 1)}"
+        return f"<Results of {self.sample.name!r}: {steps}, {flagged} flagged, in {self.path}>"
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows."""
+        return run_table(self).to_html()
 
     def to_csv(self) -> str:
         text, columns = io.StringIO(), self.columns
@@ -138,7 +179,8 @@ def _waves_behind(column: str, reading: PickedStep) -> Sequence[Wave]:
         return reading.shear_waves()
     if name in ("bulk_gpa", "lambda_gpa", "young_gpa", "poisson", "vp_vs"):
         return ["p", *reading.shear_waves()]
-    return [wave for wave in WAVES if name.startswith((f"t{wave}_", f"v{wave}_"))]
+    name = f"{name.removeprefix('inverse_')}_"
+    return [wave for wave in WAVES if name.startswith((f"t{wave}_", f"v{wave}_", f"q{wave}_"))]
 
 
 def _cell(value: object, digits: int) -> str:
@@ -147,22 +189,6 @@ def _cell(value: object, digits: int) -> str:
     if isinstance(value, float):
         return f"{value:.{digits}g}"
     return spreadsheet_text(value) if isinstance(value, str) else str(value)
-
-
-class PressurePath:
-    """Tells loading from unloading, step by step, and is not turned by a gauge's jitter."""
-
-    def __init__(self) -> None:
-        self._loading = True
-        self._extreme: float | None = None
-
-    def follow(self, differential: float) -> str:
-        extreme = differential if self._extreme is None else self._extreme
-        backwards = (extreme - differential) * (1 if self._loading else -1)
-        turned = backwards > max(0.1e6, 0.01 * abs(extreme))
-        self._loading ^= turned
-        self._extreme = differential if turned or backwards < 0 else extreme
-        return "loading" if self._loading else "unloading"
 
 
 def tabulate(
@@ -190,6 +216,7 @@ def tabulate(
             "elapsed_s": record.elapsed,
         }
         rows.append({name: cells[name] for name in COLUMNS})
+    label_branches(rows)
     for contribute in _ADDITIONS:
         addition = contribute(Draft(sample, calibration, readings, rows, estimates, run))
         addition.add_to(rows)

@@ -9,7 +9,7 @@ formats:
 import argparse
 from pathlib import Path
 
-from labctl.cli.output import print_json, progress_bar
+from labctl.cli.output import print_json, progress_bar, say
 
 EXAMPLE = """
 labctl export my-run --pressure-unit psi --velocity-unit ft/s
@@ -58,5 +58,5 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print_json({"files": [str(path) for path in written]})
     else:
-        print("\n".join(f"Wrote {path}" for path in written) or "The run has no waveforms.")
+        say("\n".join(f"Wrote {path}" for path in written) or "The run has no waveforms.")
     return 0

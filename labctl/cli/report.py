@@ -7,7 +7,7 @@ saturated one.
 import argparse
 from pathlib import Path
 
-from labctl.cli.output import print_json, progress_bar
+from labctl.cli.output import print_json, progress_bar, say
 
 EXAMPLE = """
 labctl report my-run
@@ -35,5 +35,5 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print_json({"report": str(path)})
     else:
-        print(f"Report: {path}")
+        say(f"Report: {path}")
     return 0

@@ -119,6 +119,7 @@ class Sample(toml.Document):
     operator: Text | None = None
     orientation: Angle | None = None
     """The angle between the plug's axis and the rock's symmetry axis (the normal to bedding)."""
+    orientation_sd: Angle = Field(0.0, ge=0, le=math.pi / 8)
     extra: Annotated[dict[str, str | int | float], BeforeValidator(_extra_keys)] = Field({})
     """The user's own keys, which are copied into every table."""
 
@@ -143,6 +144,8 @@ class Sample(toml.Document):
     """The pore fluid as mounted: "dry", or a name such as "water" or "brine 85000 ppm"."""
     fluid_density: Density | None = Field(None, gt=0)
     """For a pore fluid that labctl does not know by name."""
+    fluid_cell: bool = False
+    """There is no rock: the waves cross `length` of the fluid alone."""
     mineral_modulus: Pressure | None = Field(None, gt=0)
     """The bulk modulus of the grains, for Gassmann's prediction."""
     permeability: Annotated[float, quantity("permeability")] | None = Field(None, gt=0)

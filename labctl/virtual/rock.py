@@ -41,10 +41,7 @@ class RockState:
     """The load, as far as the slow part of the rock has followed it."""
 
 
-Memory = RockState
-
-
-class Rock:
+class VirtualRock:
     """A virtual plug as it responds to pressure, temperature and pore fluid."""
 
     def __init__(self, plug: Plug, memory: RockState | None = None) -> None:
@@ -102,6 +99,9 @@ class Rock:
         if math.cos(self.plug.fast_direction) ** 2 >= 0.5:
             return {"p": speeds.p, "s1": speeds.fast, "s2": speeds.slow}
         return {"p": speeds.p, "s1": speeds.slow, "s2": speeds.fast}
+
+
+Rock = VirtualRock
 
 
 @lru_cache(maxsize=8)

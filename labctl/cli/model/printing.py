@@ -5,9 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from labctl.cli.model.options import Result
-from labctl.cli.output import print_json, warn
-
-_WIDEST = 100
+from labctl.cli.output import format_table, print_json, warn
+from labctl.cli.parsing import fill
 
 
 def show(result: Result, warnings: Sequence[str], *, as_json: bool) -> None:
@@ -20,9 +19,10 @@ def show(result: Result, warnings: Sequence[str], *, as_json: bool) -> None:
         return
     del plain["warnings"]
     singles = [[key, _cell(value)] for key, value in plain.items() if not isinstance(value, list)]
-    blocks = [_aligned(singles, numbers=False)]
+    blocks = [format_table(singles, left=2)]
     for items in (value for value in plain.values() if isinstance(value, list) and value):
-        blocks.append(_table(items) if isinstance(items[0], dict) else "\n".join(map(_cell, items)))
+        is_table = isinstance(items[0], dict)
+        blocks.append(_table(items) if is_table else "\n".join(fill(_cell(x)) for x in items))
     print("\n\n".join(filter(None, blocks)))
 
 
@@ -46,19 +46,8 @@ def _cell(value: Any) -> str:
 
 
 def _table(rows: Sequence[Result]) -> str:
-    """A line for each row, or a line for each column where that is narrower."""
+    """A line for each row, or a line for each column where that takes fewer blocks."""
     keys = list(dict.fromkeys(key for row in rows for key in row))
     cells = [keys, *([_cell(row.get(key)) for key in keys] for row in rows)]
-    across, down = _aligned(cells), _aligned(list(zip(*cells, strict=True)))
-    return across if across.index("\n") <= max(_WIDEST, down.find("\n")) else down
-
-
-def _aligned(lines: Sequence[Sequence[str]], numbers: bool = True) -> str:
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join(
-        "  ".join(
-            cell.rjust(width) if index and numbers else cell.ljust(width)
-            for index, (cell, width) in enumerate(zip(line, widths, strict=True))
-        ).rstrip()
-        for line in lines
-    )
+    across, down = format_table(cells), format_table(list(zip(*cells, strict=True)))
+    return min(across, down, key=lambda text: text.count("\n\n"))
