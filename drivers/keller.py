@@ -35,7 +35,7 @@ class Keller:
 
     role = "sensor"
     manual = False
-    link_defaults = LinkSettings(timeout=1.0)
+    link_defaults = LinkSettings(timeout=1.0, echo=True)
     default_inputs: Mapping[str, str] = MappingProxyType({"p1": "pressure"})
 
     def __init__(

@@ -4,7 +4,7 @@ from typing import Any, Literal, NamedTuple, get_args
 
 from labctl.units import from_si, to_si
 
-Quantity = Literal["pressure", "temperature", "force", "length", "strain", "voltage"]
+Quantity = Literal["pressure", "temperature", "force", "length", "strain", "voltage", "volume"]
 Measurand = Literal[
     "confining",
     "pore",
@@ -35,6 +35,7 @@ UNITS: dict[Quantity, TableUnit] = {
     "length": TableUnit("mm", "mm"),
     "strain": TableUnit("%", "pct"),
     "voltage": TableUnit("V", "v"),
+    "volume": TableUnit("mL", "ml"),
 }
 
 

@@ -9,8 +9,10 @@ from labctl import rockphysics
 from labctl.analysis.uncertainty import Array, Input, Values, propagate
 from labctl.config.sample import DRY, Sample
 from labctl.errors import InputError
+from labctl.rockphysics.named import parse_fluid
+from labctl.rockphysics.saturations import split_mixture
 from labctl.store.step import StepRecord
-from labctl.units import ROOM_PRESSURE, ROOM_TEMPERATURE
+from labctl.units import ROOM_PRESSURE, ROOM_TEMPERATURE, USUAL_VENTED
 
 _FLUID_ERROR = 0.01
 _DISAGREEMENT = 0.05
@@ -63,6 +65,28 @@ def is_dry(fluid: str) -> bool:
     return fluid.strip().lower() in (DRY, "none", "")
 
 
+def rests_on_temperature(sample: Sample, fluid: str) -> bool:
+    """Whether the bulk density, with this fluid in the pores, depends on the temperature."""
+    mounted = _same(fluid, sample.fluid)
+    if sample.fluid_cell:
+        return not (mounted and (sample.density or sample.fluid_density))
+    weighed = sample.dry_mass is not None and sample.saturated_mass is not None
+    stated = mounted and sample.fluid_density is not None
+    return not is_dry(fluid) and not stated and (sample.porosity is not None or weighed)
+
+
+def unknown_fluid(sample: Sample, name: str) -> str | None:
+    """A warning if labctl can give this pore fluid no density."""
+    if is_dry(name) or (sample.fluid_density is not None and _same(name, sample.fluid)):
+        return None
+    try:
+        for _, part in split_mixture(name) or [(1.0, name)]:
+            parse_fluid(part)
+    except InputError as error:
+        return f"{error}. Its steps will have velocities, but may lack density and moduli."
+    return None
+
+
 def density_inputs(
     sample: Sample, records: Sequence[StepRecord]
 ) -> tuple[dict[str, Input], list[str]]:
@@ -71,6 +95,8 @@ def density_inputs(
     fluids = np.array([fluid_of(sample, record) for record in records], dtype=object)
     states = [record.conditions for record in records]
     pressure = np.array([max(state.pore, 0.0) + ROOM_PRESSURE for state in states])
+    if sample.fluid_cell and not any(state.pore > USUAL_VENTED for state in states):
+        pressure = np.array([max(state.confining, 0.0) + ROOM_PRESSURE for state in states])
     temperature = np.array([state.temperature or ROOM_TEMPERATURE for state in states])
     in_pores = np.zeros(len(records))
     for name in dict.fromkeys(fluids):
@@ -98,6 +124,11 @@ def density_inputs(
 
 def bulk_density(sample: Sample, x: Values) -> Array:
     """At each step. Without a porosity it is known only while the pores hold the first fluid."""
+    if sample.fluid_cell:
+        named = np.where(x["fluid"] > 0, x["fluid"] * x["fluid_scale"], np.nan)
+        return np.where(
+            np.isfinite(x["density"]) & (x["fluid_is_mounted"] > 0), x["density"], named
+        )
     plug = _plug(sample, x)
     following = plug["dry_density_kg_m3"] + _filling(plug["porosity"], x["fluid"], x)
     as_mounted = np.where(x["fluid_is_mounted"] > 0, plug["mounted"], np.nan)

@@ -45,12 +45,13 @@ def from_files(
                 f"there are {len(lengths)} lengths and {len(paths)} {wave} files; give one file "
                 "for each length, in the same order"
             )
-        rows += [(lengths[n % len(lengths)], 0.0, wave, read(p)) for n, p in enumerate(paths)]
+        for n, path in enumerate(paths):
+            rows.append((lengths[n % len(lengths)], Conditions(0.0), wave, read(path)))
     return _grouped(rows)
 
 
 def from_table(path: Path, length: float | None, read: Reader) -> list[Standard]:
-    """A table with the columns `wave` and `file`, and optionally `length` and `confining`."""
+    """A table with the columns `wave` and `file`, and any of length, confining and temperature."""
     table = read_table(path, ("wave", "file"))
     lengths, pressures = np.full(len(table), length or 0.0), np.zeros(len(table))
     if column := table.find("length"):
@@ -59,13 +60,18 @@ def from_table(path: Path, length: float | None, read: Reader) -> list[Standard]
         lengths = table.quantity(column, "length", required=True)
     if column := table.find("confining", "confining_pressure", "pc", "pressure"):
         pressures = table.quantity(column, "pressure", required=True)
+    kelvins = np.full(len(table), np.nan)
+    if column := table.find("temperature", "temp"):
+        kelvins = table.quantity(column, "temperature", required=True)
     waves, files = (table.text(table.require(name)) for name in ("wave", "file"))
     rows = []
     for row, (wave, file) in enumerate(zip(waves, files, strict=True)):
         checked_length(lengths[row], table.place(row))
         try:
             trace = read(path.parent / file.replace("\\", "/"))
-            rows.append((float(lengths[row]), float(pressures[row]), parse_wave(wave), trace))
+            temperature = None if np.isnan(kelvins[row]) else float(kelvins[row])
+            state = Conditions(float(pressures[row]), temperature=temperature)
+            rows.append((float(lengths[row]), state, parse_wave(wave), trace))
         except InputError as error:
             raise InputError(f"{table.place(row)}: {error}") from None
     if not rows:
@@ -73,17 +79,17 @@ def from_table(path: Path, length: float | None, read: Reader) -> list[Standard]
     return _grouped(rows)
 
 
-def _grouped(rows: Sequence[tuple[float, float, Wave, Trace]]) -> list[Standard]:
-    """From rows of length, pressure, wave and trace. A wave's nth row belongs to step n."""
-    shots: dict[float, dict[Wave, list[tuple[Conditions, Trace]]]] = {}
-    for length, pressure, wave, trace in rows:
-        shots.setdefault(length, {}).setdefault(wave, []).append((Conditions(pressure), trace))
-    standards = []
-    for length, by_wave in shots.items():
-        steps = []
+def _grouped(rows: Sequence[tuple[float, Conditions, Wave, Trace]]) -> list[Standard]:
+    """A wave's nth row of one length and temperature belongs to step n."""
+    shots: dict[tuple[float, float | None], dict[Wave, list[tuple[Conditions, Trace]]]] = {}
+    for length, state, wave, trace in rows:
+        by_wave = shots.setdefault((length, state.temperature), {})
+        by_wave.setdefault(wave, []).append((state, trace))
+    steps: dict[float, list[Step]] = {}
+    for (length, _), by_wave in shots.items():
+        own = steps.setdefault(length, [])
         for n in range(max(map(len, by_wave.values()))):
             states = {wave: taken[n][0] for wave, taken in by_wave.items() if n < len(taken)}
-            record = StepRecord(n + 1, next(iter(states.values())), states)
-            steps.append(Step(record, {wave: by_wave[wave][n][1] for wave in states}))
-        standards.append(Standard(length, steps))
-    return standards
+            record = StepRecord(len(own) + 1, next(iter(states.values())), states)
+            own.append(Step(record, {wave: by_wave[wave][n][1] for wave in states}))
+    return [Standard(length, own) for length, own in steps.items()]

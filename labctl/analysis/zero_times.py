@@ -1,7 +1,7 @@
 """Zero times from recordings of the heads face to face, or on standards of several lengths."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ from labctl.errors import InputError
 from labctl.picking import Pick, pick_sweep
 from labctl.store.step import Step
 from labctl.trace import WAVES, Wave
+from labctl.units import ROOM_TEMPERATURE, ZERO_CELSIUS
 
 # Typical P and S speeds in m/s. Alloy and temper move them by a percent or two.
 MATERIALS = {
@@ -33,6 +34,7 @@ MATERIALS = {
 }
 _VELOCITY_TOLERANCE = 0.03
 _SAME_PRESSURE = 0.25e6
+_SAME_TEMPERATURE = 10.0
 _SAME_LENGTH = 1e-3
 """Standards closer in length than this cannot give a slope."""
 
@@ -44,6 +46,10 @@ class Standard:
     length: float
     steps: Sequence[Step]
     length_sd: float = 0.01e-3
+
+
+_Picks = dict[Wave, list[Pick | None]]
+_Picked = tuple[Standard, _Picks]
 
 
 class _Curve(NamedTuple):
@@ -60,12 +66,69 @@ class _Curve(NamedTuple):
 def calibrate(
     standards: Sequence[Standard], expected: Mapping[Wave, float] | None = None
 ) -> Calibration:
-    """Zero times per wave, feature and pressure. `expected` is the standard's known velocity."""
+    """Zero times per wave, feature, pressure and temperature.
+
+    `expected` is the standard's known velocity, which is checked at the lowest temperature.
+    """
     lengths = sorted(standard.length for standard in standards)
     check_lengths(lengths)
-    picked = [(standard, _pick(standard)) for standard in standards]
+    isotherms = _isotherms([(standard, _pick(standard)) for standard in standards])
     points: list[ZeroTime] = []
     checks: list[StandardVelocity] = []
+    warnings: list[str] = []
+    for temperature, picked in isotherms.items():
+        found, lines, doubts = _at_one_temperature(picked)
+        if temperature is not None and len(isotherms) > 1:
+            found = [point.model_copy(update={"temperature": temperature}) for point in found]
+            doubts = [f"At {temperature - ZERO_CELSIUS:.0f} C: {doubt}" for doubt in doubts]
+        if not points:
+            known = expected or {}
+            checks = [_velocity(w, line, known.get(w), warnings) for w, line in lines.items()]
+        points += found
+        warnings += doubts
+    if not points:
+        raise InputError(
+            "no sure arrival was found in the recordings; look at them with 'labctl pick --plot', "
+            "and give the zero times by hand if need be"
+        )
+    listed = ", ".join(f"{length * 1e3:.5g}" for length in dict.fromkeys(lengths))
+    lowest = next(iter(isotherms))
+    return Calibration(
+        temperature=None if lowest is None else f"{lowest:.2f} K",  # type: ignore[arg-type]
+        method=f"regression on standards of {listed} mm" if lengths[-1] else "face to face",
+        measured_at=datetime.now(UTC).isoformat(timespec="seconds"),
+        warnings=tuple(warnings),
+        zero_times=tuple(points),
+        standard=tuple(checks),
+    )
+
+
+def _isotherms(picked: Sequence[_Picked]) -> dict[float | None, list[_Picked]]:
+    """The recordings by temperature, from the lowest. One with none was made at the room's."""
+    measured = [step.record.conditions.temperature for s, _ in picked for step in s.steps]
+    if all(temperature is None for temperature in measured):
+        return {None: list(picked)}
+    levels: list[list[float]] = []
+    for kelvin in sorted(temperature or ROOM_TEMPERATURE for temperature in measured):
+        if not levels or kelvin - levels[-1][0] > _SAME_TEMPERATURE:
+            levels.append([])
+        levels[-1].append(kelvin)
+
+    def part(standard: Standard, picks: _Picks, level: list[float]) -> _Picked:
+        kelvins = (s.record.conditions.temperature or ROOM_TEMPERATURE for s in standard.steps)
+        rows = [row for row, kelvin in enumerate(kelvins) if level[0] <= kelvin <= level[-1]]
+        steps = [standard.steps[row] for row in rows]
+        return replace(standard, steps=steps), {w: [picks[w][row] for row in rows] for w in picks}
+
+    return {float(np.mean(level)): [part(*each, level) for each in picked] for level in levels}
+
+
+def _at_one_temperature(
+    picked: Sequence[_Picked],
+) -> tuple[list[ZeroTime], dict[Wave, "_Line"], list[str]]:
+    """The zero times, each wave's line through the standards, and warnings."""
+    points: list[ZeroTime] = []
+    lines: dict[Wave, _Line] = {}
     warnings: list[str] = []
     for wave in WAVES:
         for feature in FEATURES:
@@ -74,28 +137,11 @@ def calibrate(
                 found, line = _fit(curves, wave, feature)
                 points += found
                 if feature == "break" and line is not None:
-                    checks.append(_velocity(wave, line, (expected or {}).get(wave), warnings))
+                    lines[wave] = line
             elif feature == "break":
                 break
         warnings += _doubts(wave, [pick for _, picks in picked for pick in picks[wave]], points)
-    if not points:
-        raise InputError(
-            "no sure arrival was found in the recordings; look at them with 'labctl pick --plot', "
-            "and give the zero times by hand if need be"
-        )
-    listed = ", ".join(f"{length * 1e3:.5g}" for length in dict.fromkeys(lengths))
-    states = [step.record.conditions for standard in standards for step in standard.steps]
-    warmths = [state.temperature for state in states if state.temperature is not None]
-    if warmths and max(warmths) - min(warmths) > 10:
-        warnings.append("The recordings were made at several temperatures, and are averaged.")
-    return Calibration(
-        temperature=f"{np.mean(warmths):.2f} K" if warmths else None,  # type: ignore[arg-type]
-        method=f"regression on standards of {listed} mm" if lengths[-1] else "face to face",
-        measured_at=datetime.now(UTC).isoformat(timespec="seconds"),
-        warnings=tuple(warnings),
-        zero_times=tuple(points),
-        standard=tuple(checks),
-    )
+    return points, lines, warnings
 
 
 def check_lengths(lengths: Sequence[float]) -> None:
@@ -109,7 +155,7 @@ def _enough(lengths: Sequence[float]) -> bool:
     return max(lengths) == 0 or max(lengths) - min(lengths) >= _SAME_LENGTH
 
 
-def _pick(standard: Standard) -> dict[Wave, list[Pick | None]]:
+def _pick(standard: Standard) -> _Picks:
     traces = {wave: [step.traces.get(wave) for step in standard.steps] for wave in WAVES}
     return pick_sweep(traces, length=standard.length)
 

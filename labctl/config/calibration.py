@@ -1,4 +1,4 @@
-"""The calibration file: the delay through the heads, per wave, picked feature and pressure."""
+"""The calibration file: the delay through the heads, and what the apparatus adds to strains."""
 
 import re
 from pathlib import Path
@@ -9,10 +9,11 @@ import tomli_w
 from pydantic import BeforeValidator, Field, model_validator
 
 from labctl.config import toml
+from labctl.config.apparatus import ApparatusEffect
 from labctl.config.fields import AnyCase, Pressure, Temperature, Time, Velocity
 from labctl.errors import InputError
 from labctl.trace import WAVES, Wave, parse_wave
-from labctl.units import format_quantity, parse_quantity
+from labctl.units import ROOM_TEMPERATURE, format_quantity, parse_quantity
 
 Feature = Literal["break", "trough", "peak"]
 FEATURES: tuple[Feature, ...] = ("break", "trough", "peak")
@@ -21,12 +22,18 @@ WaveName = Annotated[Wave, BeforeValidator(parse_wave)]
 TYPED_SD = 0.03e-6
 """For a zero time given with no uncertainty: what a careful pick by hand achieves."""
 _LONGEST = 1e-3
+_SAME_TEMPERATURE = 20.0
+"""Kelvin beyond the calibrated temperatures within which a zero time is taken to hold."""
 
 
 class ZeroTime(toml.Table):
+    """The delay through the heads for one feature of one wave, at one pressure and temperature."""
+
     wave: WaveName
     feature: Annotated[Feature, AnyCase] = "break"
     confining: Pressure = 0.0
+    temperature: Temperature | None = Field(None, gt=0)
+    """Left out, it is the temperature of the whole file."""
     time: Time
     sd: Time = Field(TYPED_SD, ge=0)
     sd_foot: Time = Field(0.0, ge=0)
@@ -51,6 +58,8 @@ class StandardVelocity(toml.Table):
 
 
 class Calibration(toml.Document):
+    """What the bench itself adds to a measurement, in SI."""
+
     method: str = "typed in"
     measured_at: str | None = None
     temperature: Temperature | None = None
@@ -58,12 +67,13 @@ class Calibration(toml.Document):
     warnings: tuple[str, ...] = ()
     zero_times: tuple[ZeroTime, ...] = Field(min_length=1, max_length=10_000)
     standard: tuple[StandardVelocity, ...] = ()
+    apparatus: tuple[ApparatusEffect, ...] = Field((), max_length=200)
 
     @model_validator(mode="after")
     def _each_once(self) -> Self:
         seen = set()
         for point in self.zero_times:
-            key = (point.wave, point.feature, point.confining)
+            key = (point.wave, point.feature, point.confining, self._temperature_of(point))
             if key in seen:
                 what = f"the {point.wave} {point.feature} at {point.confining / 1e6:g} MPa"
                 raise InputError(f"{what} has two zero times")
@@ -75,24 +85,60 @@ class Calibration(toml.Document):
         chosen = (p for p in self.zero_times if (p.wave, p.feature) == (wave, feature))
         return sorted(chosen, key=lambda point: point.confining)
 
-    def zero_time(
-        self, wave: Wave, feature: Feature = "break", confining: Any = 0.0
-    ) -> tuple[Any, Any] | None:
-        """The zero time and its sd, at one pressure or an array of them.
+    def _temperature_of(self, point: ZeroTime) -> float:
+        return point.temperature or self.temperature or ROOM_TEMPERATURE
 
-        Linear between the calibrated pressures, and constant beyond them.
+    @property
+    def temperatures(self) -> list[float]:
+        """Those at which there are zero times, from the lowest."""
+        return sorted({self._temperature_of(point) for point in self.zero_times})
+
+    def covers(self, temperature: float, wave: Wave) -> bool:
+        """Whether a wave's zero times were measured at, around or near this temperature."""
+        known = [self._temperature_of(point) for point in self.points(wave)] or self.temperatures
+        return min(known) - _SAME_TEMPERATURE <= temperature <= max(known) + _SAME_TEMPERATURE
+
+    def zero_time(
+        self, wave: Wave, feature: Feature = "break", confining: Any = 0.0, temperature: Any = None
+    ) -> tuple[Any, Any] | None:
+        """The zero time and its sd, at one pressure and temperature or at arrays of them.
+
+        Linear between the calibrated values, and constant beyond them. A temperature of None or
+        NaN is the room's.
         """
         points = self.points(wave, feature)
         if not points:
             return None
-        pressures, times, sds = zip(*((p.confining, p.time, p.sd) for p in points), strict=True)
-        return np.interp(confining, pressures, times), np.interp(confining, pressures, sds)
+        time, sd = (self._between(points, key, confining, temperature) for key in ("time", "sd"))
+        return time, sd
 
-    def foot_sd(self, wave: Wave, confining: Any) -> Any:
-        """`sd_foot` of the first break, at one pressure or an array of them."""
-        known = [(point.confining, point.sd_foot) for point in self.points(wave)] or [(0.0, 0.0)]
-        pressures, sds = zip(*known, strict=True)
-        return np.interp(confining, pressures, sds)
+    def foot_sd(self, wave: Wave, confining: Any, temperature: Any = None) -> Any:
+        """`sd_foot` of the first break, at one pressure and temperature or at arrays of them."""
+        if not (points := self.points(wave)):
+            return np.zeros(np.shape(confining))
+        sd = self._between(points, "sd", confining, temperature)
+        return np.clip(self._between(points, "sd_foot", confining, temperature), 0.0, sd)
+
+    def _between(self, points: list[ZeroTime], key: str, confining: Any, temperature: Any) -> Any:
+        """A temperature with few pressures borrows its change with pressure from the fullest."""
+        isotherms: dict[float, list[tuple[float, float]]] = {}
+        for point in points:
+            value = point.confining, getattr(point, key)
+            isotherms.setdefault(self._temperature_of(point), []).append(value)
+        kelvins = sorted(isotherms)
+        curves = [np.array(isotherms[kelvin]).T for kelvin in kelvins]
+        fullest = max(curves, key=lambda curve: curve.shape[1])
+        at = np.nan_to_num(np.array(temperature, dtype=np.float64), nan=ROOM_TEMPERATURE)
+        total = 0.0
+        for (pressures, values), weights in zip(curves, np.eye(len(curves)), strict=True):
+            if key == "time":
+                beyond = np.clip(confining, pressures[0], pressures[-1])
+                shape = np.interp(confining, *fullest) - np.interp(beyond, *fullest)
+            else:
+                shape = 0.0
+            own = np.interp(confining, pressures, values) + shape
+            total = total + own * np.interp(at, kelvins, weights)
+        return total
 
     def typical_times(self) -> dict[Wave, float]:
         """One first-break zero time per wave, which is enough to tell the picker where to look."""
@@ -100,24 +146,9 @@ class Calibration(toml.Document):
         return {wave: found[len(found) // 2].time for wave, found in points.items() if found}
 
     def to_toml(self) -> str:
-        head = self.model_dump(exclude={"zero_times", "standard"}, exclude_none=True)
+        head = self.model_dump(exclude={"zero_times", "standard", "apparatus"}, exclude_none=True)
         if self.temperature is not None:
             head["temperature"] = format_quantity(self.temperature, "C", "temperature", 4)
-        times = [
-            {
-                "wave": point.wave,
-                "feature": point.feature,
-                "confining": format_quantity(point.confining, "MPa", "pressure", 7),
-                "time": format_quantity(point.time, "us", "time", 7),
-                "sd": format_quantity(point.sd, "us", "time", 3),
-            }
-            | (
-                {"sd_foot": format_quantity(point.sd_foot, "us", "time", 3)}
-                if point.sd_foot
-                else {}
-            )
-            for point in self.zero_times
-        ]
         standard = [
             {"wave": check.wave}
             | {
@@ -126,8 +157,27 @@ class Calibration(toml.Document):
             }
             for check in self.standard
         ]
-        tables = {"zero_times": times, "standard": standard}
+        tables = {
+            "zero_times": [_written(point) for point in self.zero_times],
+            "standard": standard,
+            "apparatus": [effect.written() for effect in self.apparatus],
+        }
         return tomli_w.dumps({key: value for key, value in (head | tables).items() if value})
+
+
+def _written(point: ZeroTime) -> dict[str, str]:
+    table = {
+        "wave": point.wave,
+        "feature": point.feature,
+        "confining": format_quantity(point.confining, "MPa", "pressure", 7),
+        "time": format_quantity(point.time, "us", "time", 7),
+        "sd": format_quantity(point.sd, "us", "time", 3),
+    }
+    if point.temperature is not None:
+        table["temperature"] = format_quantity(point.temperature, "C", "temperature", 5)
+    if point.sd_foot:
+        table["sd_foot"] = format_quantity(point.sd_foot, "us", "time", 3)
+    return table
 
 
 def load_calibration(path: Path) -> Calibration:

@@ -16,7 +16,7 @@ from labctl.config.fields import AnyCase, Area, Force, Length, Number, Pressure,
 from labctl.config.instruments import Instrument
 from labctl.config.toml import KeyProblem, fold_key
 from labctl.errors import InputError, suggestion
-from labctl.quantities import STRAINS, Measurand, Quantity
+from labctl.quantities import QUANTITIES, STRAINS, Measurand, Quantity
 from labctl.units import parse_quantity
 
 MOST_CHANNELS = 60
@@ -117,7 +117,7 @@ class ChannelConfig(toml.Table):
             return data
         keys = {fold_key(key): key for key in data}
         kind = str(data.get(keys.get("quantity"), "")).strip().lower()
-        if not any(kind in kinds for kinds in (*_CAN_MEASURE.values(), ["voltage"])):
+        if kind not in QUANTITIES:
             return data
         span = "temperature_difference" if kind == "temperature" else kind
         signal = "bridge_ratio" if "excitation" in keys else "voltage"

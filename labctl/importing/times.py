@@ -11,9 +11,11 @@ import numpy as np
 
 from labctl.errors import InputError
 from labctl.readers.delimited import fold, tidy
-from labctl.readers.table import Array, Column, Table
+from labctl.readers.table import Array, Column, DataTable
 
 DAY = 86400.0
+_LEAST_STEP_BACK = 300.0
+"""Seconds. The waves of one step may be listed a little out of order."""
 ELAPSED = ("elapsed", "elapsed_time", "time_elapsed", "test_time")
 CLOCK = ("time", "timestamp", "time_stamp", "datetime", "date_time", "recorded_at", "zeit")
 
@@ -31,9 +33,12 @@ _Hour = tuple[str | None, str, str | None, str | None]
 
 @dataclass(frozen=True)
 class Times:
+    """A column of times, and what they count from."""
+
     kind: Literal["elapsed", "of day", "dated"]
     readings: Sequence[Array]
-    """Seconds, with NaN for an empty cell. There are two where 01/02 could be either month."""
+    """Seconds, with NaN for an empty cell. There are several where the text could mean several:
+    01/02 either month, or 01:30 either pass through the hour that clocks repeat in autumn."""
 
     def elapsed(self) -> Array | None:
         """Seconds since the start, unless that depends on how the dates are read."""
@@ -43,14 +48,14 @@ class Times:
         return first if all(np.allclose(first, o, equal_nan=True) for o in others) else None
 
 
-def time_columns(table: Table) -> list[Column]:
+def time_columns(table: DataTable) -> list[Column]:
     """The columns of a table that could say when a row was measured."""
     found = (table.find(*ELAPSED), table.find(*CLOCK))
     # A time in microseconds is a lab's own pick.
     return [column for column in found if column and fold(column.unit or "") not in ("us", "μs")]
 
 
-def column_times(table: Table, column: Column) -> Times:
+def column_times(table: DataTable, column: Column) -> Times:
     if not any(":" in tidy(cell) for cell in table.first_cells(column)):
         if np.isnan(seconds := table.quantity(column, "time")).all():
             raise InputError(f"{table.path}, column '{column.header}': is empty")
@@ -89,14 +94,42 @@ def parse_stamps(cells: Sequence[str], place: Callable[[int], str]) -> Times:
         for (date, *_), row in hours.items():
             if not (formats := [form for form in formats if _midnight(date or "", form)]):
                 raise _not_a_time(cells[row], place(row))
-        readings = [with_hours(partial(_instant, form=form)) for form in formats]
-        same = len(readings) > 1 and np.array_equal(readings[0], readings[1], equal_nan=True)
-        return Times("dated", readings[:1] if same else readings)
+        readings: list[Array] = []
+        for form in formats:
+            first, second = (with_hours(partial(_instant, form=form, repeat=n)) for n in (0, 1))
+            for reading in _through_repeated_hours(first, np.fmax(first, second)):
+                if not any(np.array_equal(reading, other, equal_nan=True) for other in readings):
+                    readings.append(reading)
+        return Times("dated", readings)
     seconds = with_hours(lambda hour: 3600 * _of_day(hour))
     known = ~np.isnan(seconds)
     midnights = np.diff(seconds[known], prepend=seconds[known][0]) < -DAY / 2
     seconds[known] += DAY * np.cumsum(midnights)
     return Times("of day", [seconds])
+
+
+def _through_repeated_hours(first: Array, second: Array) -> list[Array]:
+    """Settle the stamps that occur twice when the clocks go back, by the order of the rows.
+
+    `first` and `second` are each row's earlier and later meaning. Where the stamps do not step
+    back exactly once within that hour, the order does not tell, and both meanings are returned.
+    """
+    known = np.flatnonzero(np.isfinite(first))
+    steps = np.diff(first[known])
+    if np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0):  # The newest line is first.
+        known = known[::-1]
+    twice = known[second[known] > first[known]]
+    if not len(twice):
+        return [first]
+    hourly = len(steps) > 1 and np.median(np.abs(steps)) >= 3600
+    early, late = first.copy(), first.copy()
+    for rows in np.split(twice, np.flatnonzero(np.diff(first[twice]) > DAY) + 1):
+        back = np.flatnonzero(np.diff(first[rows]) <= (0 if hourly else -_LEAST_STEP_BACK))
+        after = rows[back[0] + 1 :] if len(back) == 1 else rows
+        late[after] = second[after]
+        if len(back) == 1:
+            early[after] = second[after]
+    return [early, late]
 
 
 @lru_cache(maxsize=4096)
@@ -128,13 +161,13 @@ def _of_day(hour: _Hour) -> int:
     return int(number) % 12 + 12 * (half.lower() == "pm") if half else int(number)
 
 
-def _instant(hour: _Hour, form: str) -> float:
+def _instant(hour: _Hour, form: str, repeat: int) -> float:
     date, _, _, zone = hour
     if (day := _midnight(date or "", form)) is None:
         return np.nan
     days, hours = divmod(_of_day(hour), 24)
     if not zone:
-        return day.replace(hour=hours).timestamp() + days * DAY
+        return day.replace(hour=hours, fold=repeat).timestamp() + days * DAY
     digits = re.sub(r"\D", "", zone).ljust(4, "0")
     offset = (3600 * int(digits[:2]) + 60 * int(digits[2:])) * (-1 if "-" in zone else 1)
     return day.replace(hour=hours, tzinfo=UTC).timestamp() + days * DAY - offset

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from labctl.store import hdf5
+from labctl.store import hdf5, images
+from labctl.store.images import FileContent
 from labctl.trace import WAVES, Trace, Wave
 
 FORMAT_VERSION = 1
@@ -59,12 +60,13 @@ class StepRecord:
     """Further columns, carried into the results under these names."""
     channels: Mapping[str, float] = field(default_factory=dict)
     """What each read-only channel showed, by name, in SI. One that failed is left out."""
+    test: Mapping[str, str | float] = field(default_factory=dict)
+    """The flow test that led up to this step: its `kind`, and where in the telemetry it lies."""
 
     def to_json(self) -> str:
-        data = asdict(self)
-        if not self.channels:  # so that release 0.1.0 can still open a run that has none
-            del data["channels"]
-        return json.dumps(data)
+        # Left out when empty, so that release 0.1.0 can still open a run that has neither.
+        empty = [name for name in ("channels", "test") if not getattr(self, name)]
+        return json.dumps({key: value for key, value in asdict(self).items() if key not in empty})
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "StepRecord":
@@ -77,29 +79,36 @@ class StepRecord:
 
 @dataclass(frozen=True)
 class Step:
+    """A step's record and its waveforms."""
+
     record: StepRecord
     traces: Mapping[Wave, Trace]
 
 
 def encode_step(step: Step) -> bytes:
-    """Build the step's file in memory, because HDF5 can crash the process on a full disk."""
-    with hdf5.memory_file() as file:
-        hdf5.write_attributes(file, {"format_version": FORMAT_VERSION})
-        write_step(file, step)
-        return hdf5.image_of(file)
+    """The bytes of the step's file."""
+    attributes, arrays = _content(step)
+    return images.image(FileContent({"format_version": FORMAT_VERSION, **attributes}, arrays))
 
 
 def write_step(place: Any, step: Step) -> None:
-    hdf5.write_attributes(place, {"record": step.record.to_json(), "record_units": "Pa, K, s"})
-    for wave, trace in step.traces.items():
-        attributes: dict[str, str | float] = {
+    images.write_content(place, _content(step))
+
+
+def _content(step: Step) -> FileContent:
+    def attributes(trace: Trace) -> images.Attributes:
+        return {
             "units": "V",
             "t0_s": float(trace.t0),
             "dt_s": float(trace.dt),
             "clipped": int(trace.clipped),
-            "settings": json.dumps(dict(trace.settings)),
+            "settings": images.padded(json.dumps(dict(trace.settings))),
         }
-        hdf5.write_attributes(hdf5.write_array(place, wave, trace.volts), attributes)
+
+    return FileContent(
+        {"record": images.padded(step.record.to_json()), "record_units": "Pa, K, s"},
+        {wave: (trace.volts, attributes(trace)) for wave, trace in step.traces.items()},
+    )
 
 
 def decode_step(image: bytes, waves: tuple[Wave, ...] = WAVES) -> Step:
