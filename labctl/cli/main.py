@@ -31,6 +31,7 @@ GROUPS = {
         "calibrate": "measure the zero times of the heads",
         "run": "run a pressure sweep",
         "resume": "go on with an interrupted run",
+        "tray": "measure a tray of plugs on the bench top",
     },
     "Watch and steer a run": {
         "status": "show what a run or a rig is doing",

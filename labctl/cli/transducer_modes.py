@@ -16,7 +16,7 @@ from labctl.heads.assessment import Assessed, assess_design, response_columns, w
 from labctl.heads.caps import cap_materials, search_caps
 from labctl.heads.crystal import bare_crystal, with_fitted_crystal
 from labctl.heads.design import Design, bundled_designs, design_text
-from labctl.heads.design_edits import Draft, expand_values, split_assignment, split_quantity
+from labctl.heads.design_edits import EditedDesign, expand_values, split_assignment, split_quantity
 from labctl.report import transducer_figures as tables
 from labctl.units import parse_quantity
 from transducer_sim import (
@@ -45,7 +45,7 @@ def dispatch(args: argparse.Namespace) -> None:
     for text in args.set:
         with _about(f"--set {text}"):
             changes.append(split_assignment(text))
-    drafts = [Draft.read(source).changed(changes) for source in args.designs]
+    drafts = [EditedDesign.read(source).changed(changes) for source in args.designs]
     single = {"frequencies": _frequencies, "sweep": _sweep, "optimise": _optimise, "fit": _fit}
     mode = next((name for name in single if getattr(args, name) not in (None, False)), None)
     if args.write and (
@@ -74,7 +74,7 @@ def _list(args: argparse.Namespace) -> None:
         print("\n".join(fill(summary, f"{name:<10}") for name, summary in about.items()))
 
 
-def _materials(args: argparse.Namespace, drafts: Sequence[Draft]) -> None:
+def _materials(args: argparse.Namespace, drafts: Sequence[EditedDesign]) -> None:
     own = {name: stock for draft in drafts for name, stock in draft.design.materials.items()}
     rows = tables.material_rows({**MATERIALS, **own})
     if args.json:
@@ -89,7 +89,7 @@ def _waves(args: argparse.Namespace, design: Design) -> tuple[Wave, ...]:
     return (args.wave,) if args.wave else design.head.waves
 
 
-def _assess(args: argparse.Namespace, drafts: Sequence[tuple[str, Draft]]) -> list[Assessed]:
+def _assess(args: argparse.Namespace, drafts: Sequence[tuple[str, EditedDesign]]) -> list[Assessed]:
     results = []
     with progress_bar() as progress:
         for done, (label, draft) in enumerate(drafts):
@@ -100,7 +100,7 @@ def _assess(args: argparse.Namespace, drafts: Sequence[tuple[str, Draft]]) -> li
     return results
 
 
-def _compare(args: argparse.Namespace, drafts: Sequence[Draft]) -> None:
+def _compare(args: argparse.Namespace, drafts: Sequence[EditedDesign]) -> None:
     output = Output(args, Path(drafts[0].source).stem if len(drafts) == 1 else "comparison")
     names = [draft.design.name for draft in drafts]
     labels = names if len(set(names)) == len(names) else [draft.source for draft in drafts]
@@ -111,7 +111,7 @@ def _compare(args: argparse.Namespace, drafts: Sequence[Draft]) -> None:
     output.finish(tables.side_by_side(results), value, warnings_of(results))
 
 
-def _frequencies(args: argparse.Namespace, draft: Draft) -> None:
+def _frequencies(args: argparse.Namespace, draft: EditedDesign) -> None:
     with _about("--frequencies"):
         values = expand_values(args.frequencies, _MOST_FREQUENCIES)
         frequencies = np.array([parse_quantity(value, "frequency") for value in values])
@@ -130,7 +130,7 @@ def _frequencies(args: argparse.Namespace, draft: Draft) -> None:
         print(tables.text_table([list(columns), *zip(*columns.values(), strict=True)], digits=6))
 
 
-def _sweep(args: argparse.Namespace, draft: Draft) -> None:
+def _sweep(args: argparse.Namespace, draft: EditedDesign) -> None:
     output = Output(args, Path(draft.source).stem)
     with _about(f"--sweep {args.sweep}"):
         key, text = split_assignment(args.sweep)
@@ -156,7 +156,7 @@ def _span(option: str, text: str, dimension: str) -> tuple[float, float]:
     return low, high
 
 
-def _optimise(args: argparse.Namespace, draft: Draft) -> None:
+def _optimise(args: argparse.Namespace, draft: EditedDesign) -> None:
     output, design, goal = Output(args, Path(draft.source).stem), draft.design, args.goal or "clean"
     span = _span("--thickness", args.thickness or "1mm:25mm", "length")
     with _about("--caps"):
@@ -185,7 +185,7 @@ def _optimise(args: argparse.Namespace, draft: Draft) -> None:
     output.finish(text + tables.side_by_side(results), value | {"warnings": warnings}, warnings)
 
 
-def _fit(args: argparse.Namespace, draft: Draft) -> None:
+def _fit(args: argparse.Namespace, draft: EditedDesign) -> None:
     from labctl.readers.impedance import read_impedance
 
     output = Output(args, Path(draft.source).stem)

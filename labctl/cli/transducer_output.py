@@ -11,7 +11,7 @@ from labctl.cli.output import print_json, warn
 from labctl.cli.parsing import fill
 from labctl.errors import InputError
 from labctl.heads.assessment import Assessed, response_columns, waveform_columns
-from labctl.heads.design_edits import Draft
+from labctl.heads.design_edits import EditedDesign
 from labctl.report.transducer_figures import as_csv, figures_csv
 
 
@@ -53,7 +53,7 @@ class Output:
                 columns = waveform_columns(design, wave)
                 self._write(self._folder / f"waveform-{wave}.csv", as_csv(columns))
 
-    def save(self, draft: Draft) -> None:
+    def save(self, draft: EditedDesign) -> None:
         if self._design_path is not None:
             self._write(self._design_path, draft.text)
 

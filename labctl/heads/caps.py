@@ -7,7 +7,7 @@ from typing import Any
 from labctl.errors import InputError
 from labctl.heads.assessment import radiates
 from labctl.heads.design import Design
-from labctl.heads.design_edits import Draft
+from labctl.heads.design_edits import EditedDesign
 from labctl.units import format_quantity
 from transducer_sim import CapChoice, Material, optimise_cap
 from transducer_sim.materials import find
@@ -21,7 +21,7 @@ class CapSearch:
     """The best cap of each material, best first, and the design with the best of them all."""
 
     choices: list[CapChoice]
-    best: Draft
+    best: EditedDesign
     warnings: list[str]
 
 
@@ -36,7 +36,7 @@ def cap_materials(design: Design, names: Sequence[str] | None) -> list[Material]
 
 
 def search_caps(
-    draft: Draft,
+    draft: EditedDesign,
     materials: Sequence[Material],
     thicknesses: tuple[float, float],
     goal: Any,
@@ -65,7 +65,7 @@ def search_caps(
     return CapSearch(choices, _with_cap(draft, choices[0]), warnings)
 
 
-def _with_cap(draft: Draft, choice: CapChoice) -> Draft:
+def _with_cap(draft: EditedDesign, choice: CapChoice) -> EditedDesign:
     cap, head = choice.cap, draft.design.head
     values: dict[str, Any] = {"thickness": format_quantity(cap.thickness, "mm", "length")}
     if head.cap is None:

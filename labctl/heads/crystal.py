@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from labctl.heads.design_edits import Draft
+from labctl.heads.design_edits import EditedDesign
 from labctl.units import format_quantity
 from transducer_sim import Fit, HalfSpace, Head
 from transducer_sim.media import ROOM_TEMPERATURE, Wave
@@ -17,7 +17,7 @@ def bare_crystal(head: Head, wave: Wave) -> Head:
     return Head(head.diameter, (crystal,), HalfSpace(0, 0), HalfSpace(0, 0))
 
 
-def with_fitted_crystal(draft: Draft, wave: Wave, fit: Fit) -> Draft:
+def with_fitted_crystal(draft: EditedDesign, wave: Wave, fit: Fit) -> EditedDesign:
     """The draft with the fitted values, which the file holds at room temperature."""
     crystal = fit.head.layers[fit.head.driven_index(wave)].at(ROOM_TEMPERATURE)
     values: dict[str, Any] = {

@@ -28,7 +28,7 @@ _RANGE_STEPS = 11
 
 
 @dataclass(frozen=True)
-class Draft:
+class EditedDesign:
     """A design, with the tables that it was read from and the text that would save it."""
 
     source: str

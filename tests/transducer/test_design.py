@@ -8,7 +8,7 @@ import pytest
 
 from labctl.errors import InputError
 from labctl.heads.design import bundled_designs, design_text, load_design
-from labctl.heads.design_edits import Draft, expand_values
+from labctl.heads.design_edits import EditedDesign, expand_values
 from transducer_sim import Burst, Cable, Circuit, Electronics, HalfSpace, Material, Square, Tuning
 from transducer_sim.cautions import head_cautions
 
@@ -52,7 +52,10 @@ def test_letter_case_and_encoding_do_not_matter(tmp_path):
     (path := tmp_path / "head.toml").write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
     assert load_design(path).head.delay("p") == load_design("bitumen").head.delay("p")
     assert (
-        Draft.read(str(path)).changed([("P.material", "PZT-4")]).design.head.piezo("p").coupling
+        EditedDesign.read(str(path))
+        .changed([("P.material", "PZT-4")])
+        .design.head.piezo("p")
+        .coupling
         == 0.51
     )
 
@@ -106,7 +109,7 @@ def test_changes_reach_into_brief_forms_and_are_saved(tmp_path):
         "drive": "square",
         "drive.width": "1us",
     }
-    draft = Draft.read("bitumen").changed(list(changes.items()))
+    draft = EditedDesign.read("bitumen").changed(list(changes.items()))
     head = draft.design.head
     assert (head.piezo("p").coupling, head.layers[2].thickness, head.load.qs) == (0.4, 2e-3, 12)
     assert (head.backing, head.electronics.cable) == (HalfSpace(2e6, 2e6), Cable(3))
@@ -117,7 +120,7 @@ def test_changes_reach_into_brief_forms_and_are_saved(tmp_path):
 
 def test_a_new_material_replaces_the_old_ones_values():
     changes = [("cap.material", "steel"), ("material.OURS.vp", "3000 m/s")]
-    head = Draft.read(str(FIXTURE)).changed(changes).design.head
+    head = EditedDesign.read(str(FIXTURE)).changed(changes).design.head
     assert (head.cap.material.vp, head.layers[0].material.vp) == (5890, 3000)
 
 
@@ -133,7 +136,7 @@ def test_a_new_material_replaces_the_old_ones_values():
 )
 def test_a_wrong_key_is_explained(key, message):
     with pytest.raises(InputError, match=message):
-        Draft.read("bitumen").changed([(key, "1mm")])
+        EditedDesign.read("bitumen").changed([(key, "1mm")])
 
 
 @pytest.mark.parametrize(
