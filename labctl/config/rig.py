@@ -22,6 +22,7 @@ from labctl.config.fields import (
     Time,
     Voltage,
     Volume,
+    parse_fraction,
     quantity,
 )
 from labctl.config.instruments import (
@@ -33,10 +34,12 @@ from labctl.config.instruments import (
     SwitchConfig,
     Waves,
 )
+from labctl.config.notifications import Notifications
 from labctl.config.toml import KeyProblem
 from labctl.config.virtual import VirtualConfig
+from labctl.errors import InputError
 from labctl.trace import WAVES, Wave
-from labctl.units import USUAL_VENTED
+from labctl.units import USUAL_VENTED, parse_quantity
 
 _ORIGIN = ".origin"
 _TABLES = ("scope", "pulser", "switch", "confining_pump", "pore_pump", "axial_pump", "heater")
@@ -44,6 +47,16 @@ _TABLES = ("scope", "pulser", "switch", "confining_pump", "pore_pump", "axial_pu
 TemperatureDifference = Annotated[float, quantity("temperature_difference")]
 TemperatureRate = Annotated[float, quantity("temperature_rate")]
 Compliance = Annotated[float, quantity("compliance")]
+
+
+def _accuracy(value: object) -> tuple[float, float]:
+    """Read "0.05 MPa", "0.25 %" of the reading, or the sum "0.01 MPa + 0.1 %"."""
+    terms = [term.strip(" ±") for term in str(value).replace("+/-", "").split("+")]
+    fixed = sum(parse_quantity(term, "pressure") for term in terms if not term.endswith("%"))
+    share = sum(parse_fraction(term) for term in terms if term.endswith("%"))
+    if not (0 <= fixed <= 5e6 and share <= 0.1):
+        raise InputError("should be from zero to 5 MPa, or to 10 % of the reading")
+    return float(fixed), float(share)
 
 
 class Limits(toml.Table):
@@ -59,6 +72,8 @@ class Limits(toml.Table):
     """Pore pressure up to this counts as vented."""
     overshoot: Pressure = Field(0.5e6, gt=0)
     """The most by which differential pressure may pass a step's value on the way there."""
+    gauge_accuracy: Annotated[tuple[float, float], BeforeValidator(_accuracy)] = (0.0, 0.0)
+    """The most by which a zeroed pump gauge may be wrong: a pressure, and a share of its value."""
 
 
 class Control(toml.Table):
@@ -83,6 +98,8 @@ class Vessel(toml.Table):
     """Fluid taken up per unit of confining pressure, the pump's own cylinder included."""
     pore_compliance: Compliance = Field(0.1e-12, gt=0)
     """The same for the pore lines, without the sample."""
+    downstream_compliance: Compliance | None = Field(None, gt=0)
+    """Of a closed reservoir at the core's far end. With one, the pump feeds the near end only."""
     volume: Volume = Field(150e-6, gt=0)
     """Of the confining fluid that the heater warms."""
     expansion: float = Field(7e-4, ge=0, le=0.01)
@@ -140,6 +157,8 @@ class RigConfig(toml.Document):
     zero_times: Annotated[str, BeforeValidator(_zero_times)] | None = None
     notify: Annotated[tuple[str, ...], BeforeValidator(_command)] = ()
     """A program and its arguments, run when a run ends or needs a person."""
+    temperature: Temperature | None = Field(None, gt=0)
+    """The sample's, where neither a heater nor a channel measures it."""
     wire_log: FileName | None = None
     """A file to which every byte sent and received is added."""
 
@@ -155,6 +174,7 @@ class RigConfig(toml.Document):
     sensors: Sensors = Field({})
     channels: Channels = Field({})
 
+    notifications: Notifications = Notifications.model_construct()
     limits: Limits = Limits.model_construct()
     control: Control = Control.model_construct()
     vessel: Vessel = Vessel.model_construct()
@@ -260,6 +280,11 @@ class RigConfig(toml.Document):
         if pump is None:
             return PumpRating(max_pressure=None, max_flow=None, volume=None)
         return pump.rating(virtual=self.virtual is not None)
+
+    @property
+    def speed(self) -> float | None:
+        """How many times faster than real time the file says that waits pass, if it does."""
+        return self.virtual.speed if self.virtual else None
 
     @property
     def path(self) -> Path | None:

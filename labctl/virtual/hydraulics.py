@@ -13,7 +13,7 @@ from labctl.analysis.density import is_dry
 from labctl.bench.tasks import LINES, Line, Task
 from labctl.config.rig import RigConfig
 from labctl.virtual.fluids import flow_properties
-from labctl.virtual.rock import Rock
+from labctl.virtual.rock import VirtualRock
 
 CELLS = 5
 _PUMP_SHARE = 0.25
@@ -57,7 +57,7 @@ class Trouble:
 
 class Hydraulics:
     def __init__(
-        self, config: RigConfig, rock: Rock, cylinders: dict[Line, Cylinder], state: State
+        self, config: RigConfig, rock: VirtualRock, cylinders: dict[Line, Cylinder], state: State
     ) -> None:
         assert config.virtual is not None
         self.state = state

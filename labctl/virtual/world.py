@@ -11,7 +11,7 @@ from labctl.virtual.faults import Faults
 from labctl.virtual.hydraulics import Hydraulics, Plumbing, State
 from labctl.virtual.instruments import Instruments, Knobs
 from labctl.virtual.plug import Plug, make_plug
-from labctl.virtual.rock import Rock, RockState, Speeds
+from labctl.virtual.rock import RockState, Speeds, VirtualRock
 from labctl.virtual.truth import Record, Truth
 from labctl.virtual.waveforms import Heads, Probe, Shot
 
@@ -35,11 +35,11 @@ class World:
         self.time = self._calm_since = now()
         self._commands: object = None
         self._routed = self.instruments.routed()
-        self._place(Rock(make_plug(virtual, None)), State(), self.time, {})
+        self._place(VirtualRock(make_plug(virtual, None)), State(), self.time, {})
         self._reset_bench()
 
     def _place(
-        self, rock: Rock, state: State, mounted_at: float, started: dict[str, float]
+        self, rock: VirtualRock, state: State, mounted_at: float, started: dict[str, float]
     ) -> None:
         self.rock, self._mounted_at = rock, mounted_at
         self.hydraulics = Hydraulics(self._config, rock, self.instruments.cylinders, state)
@@ -63,7 +63,7 @@ class World:
             return False
         self.faults.end()
         self._heads.reseed(self._virtual.seed)
-        self._place(Rock(plug), State(), self.time, {})
+        self._place(VirtualRock(plug), State(), self.time, {})
         self._reset_bench()
         return True
 
@@ -179,7 +179,7 @@ class World:
         vars(instruments.oven).update(saved["oven"], powered=True)
         instruments.knobs = Knobs(**saved["knobs"])
         lines = {line: Plumbing(**saved["plumbing"]["lines"][line]) for line in LINES}
-        rock = Rock(Plug(**saved["plug"]), RockState(**saved["memory"]))
+        rock = VirtualRock(Plug(**saved["plug"]), RockState(**saved["memory"]))
         self._place(
             rock,
             State(**saved["plumbing"] | {"lines": lines}),
