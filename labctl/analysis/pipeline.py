@@ -113,7 +113,9 @@ def _results(run: RunDirectory, progress: Progress | None, *, reuse: bool, write
     automatic = pick_run(run, sample, calibration, holding, progress) if stored is None else stored
     readings = [apply_corrections(run, reading, holding) for reading in automatic]
 
-    rows, estimates, notes = tabulate(sample, calibration, readings, PressurePath(), run.path)
+    rows, estimates, notes = tabulate(
+        sample, calibration, readings, PressurePath(), run.path, write
+    )
     damaged = sorted(set(numbers) - {reading.record.number for reading in readings})
     warnings = [
         *(f"{run.step_path(number)} is damaged, so its step is left out." for number in damaged),

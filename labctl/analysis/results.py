@@ -5,7 +5,7 @@ import io
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labctl.analysis.additions import Addition, Draft
+from labctl.analysis.attenuation import q_columns
 from labctl.analysis.branches import Branch, PressurePath, find_branches, label_branches
 from labctl.analysis.corrections import Correction, in_force
 from labctl.analysis.density import fluid_of
@@ -126,6 +127,9 @@ class Results:
         known = values != "" if values.dtype == object else np.isfinite(values)
         for index, doubted in self._doubted.items():
             known[index] &= doubted.isdisjoint(_waves_behind(name, self.readings[index]))
+        if (q := name.removeprefix("inverse_").removesuffix("_sd")) in ("qp", "qs1", "qs2"):
+            spoilt = {f"{q[1:]}:q_{word}" for word in ("ambiguous", "clipped", "settings_differ")}
+            known &= np.array([spoilt.isdisjoint(row["flags"].split(";")) for row in self.rows])
         return np.asarray(known, dtype=bool)
 
     @cached_property
@@ -197,8 +201,12 @@ def tabulate(
     readings: Sequence[PickedStep],
     path: PressurePath,
     run: Path | None = None,
+    keep: bool = False,
 ) -> tuple[list[Row], dict[str, Estimate], list[str]]:
-    """The rows, the estimates that they were filled from, and warnings. `run` is None if live."""
+    """The rows, the estimates that they were filled from, and warnings.
+
+    `run` is None during a sweep. With `keep`, what is slow to compute is stored in the run.
+    """
     estimates, notes = measure(sample, calibration, readings)
     estimates |= _condition_estimates([reading.record for reading in readings])
     numbers = {name: estimates[name].value.tolist() for name in MEASURED}
@@ -217,7 +225,7 @@ def tabulate(
         }
         rows.append({name: cells[name] for name in COLUMNS})
     label_branches(rows)
-    for contribute in _ADDITIONS:
+    for contribute in (*_ADDITIONS, partial(q_columns, keep=keep)):
         addition = contribute(Draft(sample, calibration, readings, rows, estimates, run))
         addition.add_to(rows)
         estimates |= addition.measured

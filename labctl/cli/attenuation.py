@@ -1,56 +1,42 @@
 """Measure Q by the spectral ratio of a sample to a reference standard.
 
 Record the standard, such as aluminium of the sample's size, with the same heads, pulser and
-filters. Give scope files of both, or two runs. Files need the travel time through the sample: give
---zero-time, or --length with --velocity, or --length with --standard. A run has its own zero
-times, and each step is compared with the standard's step at the nearest confining pressure.
+filters. Give scope files of both, or runs. Files need the travel time through the sample: give
+--zero-time, or --length with --velocity, or --length with --standard.
+
+A run has its own zero times, and each step is compared with the standard's step at the nearest
+confining pressure. The standard is then kept with the run, and Q goes into its results.csv and its
+report. Give --transducer-diameter to correct for beam spreading.
 """
 
 import argparse
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from labctl.cli.inspect import add_trace_options
-from labctl.cli.output import print_json, progress_bar
+from labctl.cli.output import format_table, print_json, progress_bar, warn
 from labctl.cli.traces import parse_length, parse_option, parse_range, read_traces, with_wildcards
 from labctl.errors import InputError
 
 if TYPE_CHECKING:
-    from labctl.picking import Attenuation, Pick
-    from labctl.trace import Progress, Trace, Wave
+    from labctl.analysis.q_pairs import QMethod
+    from labctl.picking import Attenuation
+    from labctl.trace import Progress, Wave
 
 EXAMPLE = """
 labctl attenuation rock.csv --reference aluminium.csv --wave p --zero-time 4.8us
 labctl attenuation rock.csv --reference aluminium.csv --wave s --length 50mm --standard aluminium
-labctl attenuation my-run --reference standard-run --band 0.3MHz 0.9MHz --json
+labctl attenuation my-run --reference standard-run --transducer-diameter 19mm
 """
 
 _FOR_FILES = "zero_time", "length", "velocity", "standard"
-
-
-@dataclass(frozen=True)
-class _Shot:
-    trace: "Trace"
-    pick: "Pick"
-    zero_time: float | None
-
-    @property
-    def travel_time(self) -> float:
-        """Zero where it is not known."""
-        if self.pick.time is None or self.zero_time is None:
-            return 0.0
-        return max(self.pick.time - self.zero_time, 0.0)
-
-
-_Pair = tuple[dict[str, Any], _Shot, _Shot]
-"""What names a measurement, the sample's shot and the standard's."""
+_Found = tuple[dict[str, Any], "Attenuation"]
+"""What names a measurement, and its result."""
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("samples", type=Path, nargs="+", metavar="FILE|DIR", help="files, or a run")
+    parser.add_argument("samples", type=Path, nargs="+", metavar="FILE|DIR", help="files, or runs")
     parser.add_argument(
         "--reference", type=Path, required=True, metavar="FILE|DIR", help="the standard's"
     )
@@ -66,61 +52,48 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--reference-q", type=float, metavar="Q", help="default: it has no loss")
     parser.add_argument("--band", nargs=2, metavar=("FROM", "TO"), help="default: from the spectra")
+    parser.add_argument(
+        "--transducer-diameter", metavar="LENGTH", help="correct for beam spreading, such as 19mm"
+    )
+    parser.add_argument("--no-save", action="store_true", help="leave the runs as they are")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the ratios and their fits")
     parser.add_argument("--json", action="store_true", help="print a JSON list")
     add_trace_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
+    from labctl.analysis.q_pairs import QMethod
     from labctl.trace import parse_wave
 
     wave = None if args.wave is None else parse_wave(args.wave)
-    band = parse_range(args.band, "frequency", "--band")
     if args.reference_q is not None and not args.reference_q >= 1:
         raise InputError("--reference-q: must be 1 or more")
+    method = QMethod(
+        parse_range(args.band, "frequency", "--band"),
+        args.reference_q,
+        parse_length(args.transducer_diameter, "--transducer-diameter"),
+    )
     source = _from_runs if args.samples[0].is_dir() else _from_files
     with progress_bar() as progress:
-        found = [
-            (names, _measure(sample, standard, band, args.reference_q))
-            for names, sample, standard in source(args, wave, progress)
-        ]
+        found = list(source(args, wave, method, progress))
     labels = [" ".join(map(str, names.values())) for names, _ in found]
     if args.plot:
-        from labctl.report.attenuation import draw_ratios
-        from labctl.report.style import save
+        from labctl.report.attenuation import ratios_plot
+        from labctl.report.figure_files import save_plot
 
-        save(draw_ratios(labels, [result for _, result in found]), args.plot)
+        save_plot(ratios_plot(labels, [result for _, result in found]), args.plot)
     if args.json:
         print_json([names | _row(result) for names, result in found])
-        return 0
-    for label, (_, result) in zip(labels, found, strict=True):
-        print(f"{label:<{max(map(len, labels))}}  {_line(result)}".rstrip())
+    else:
+        lines = [[label, _line(result)] for label, (_, result) in zip(labels, found, strict=True)]
+        print(format_table(lines, left=2))
     return 0
 
 
-def _measure(
-    sample: _Shot, standard: _Shot, band: tuple[float, float] | None, reference_q: float | None
-) -> "Attenuation":
-    from labctl.picking import Attenuation, spectral_ratio
-
-    if sample.pick.time is None or standard.pick.time is None:
-        return Attenuation(flags=("no_arrival",))
-    if not sample.travel_time:
-        return Attenuation(flags=("before_zero_time",))
-    return spectral_ratio(
-        sample.trace,
-        standard.trace,
-        sample.pick,
-        standard.pick,
-        sample.travel_time,
-        band=band,
-        reference_t_star=standard.travel_time / (reference_q or math.inf),
-    )
-
-
 def _from_files(
-    args: argparse.Namespace, wave: "Wave | None", progress: "Progress"
-) -> Iterator[_Pair]:
+    args: argparse.Namespace, wave: "Wave | None", method: "QMethod", progress: "Progress"
+) -> Iterator[_Found]:
+    from labctl.analysis.q_pairs import Transmission, measure_q
     from labctl.cli.calibrate import standard_speeds
     from labctl.picking import pick_sweep, pick_trace
 
@@ -132,6 +105,8 @@ def _from_files(
     speed = standard_speeds(args.standard)[wave] if args.standard else speed
     if zero is None and (length is None or speed is None):
         raise InputError("give --zero-time, or --length with either --velocity or --standard")
+    if method.transducer_diameter and length is None:
+        raise InputError("--transducer-diameter needs --length, of the sample and the standard")
     if speed is not None and speed <= 0:
         raise InputError("the velocity must be above zero")
     files = with_wildcards(args.samples)
@@ -145,45 +120,46 @@ def _from_files(
         timed = standard.time if args.standard else pick.time
         if length and speed and timed is not None:
             zero = timed - length / speed
-        yield {"file": str(file)}, _Shot(trace, pick, zero), _Shot(reference, standard, zero)
+        pair = (
+            Transmission(trace, pick, zero, length),
+            Transmission(reference, standard, zero, length),
+        )
+        yield {"file": str(file)}, measure_q(*pair, method)
 
 
 def _from_runs(
-    args: argparse.Namespace, only: "Wave | None", progress: "Progress"
-) -> Iterator[_Pair]:
-    from labctl.analysis import Results, load_results
-    from labctl.store.run import RunDirectory
-    from labctl.trace import WAVES
+    args: argparse.Namespace, only: "Wave | None", method: "QMethod", progress: "Progress"
+) -> Iterator[_Found]:
+    from labctl.analysis import load_results
+    from labctl.analysis.attenuation import QReference, q_tasks, save_reference
+    from labctl.analysis.pipeline import update_results
+    from labctl.report import write_report
 
-    if len(args.samples) > 1 or not args.reference.is_dir():
+    if not args.reference.is_dir():
         raise InputError("a run is compared with one run of the standard, given as --reference")
     if given := [name for name in _FOR_FILES if getattr(args, name)]:
         raise InputError(f"--{given[0].replace('_', '-')} is for files; a run has its own")
-    rock, metal = (load_results(path, progress) for path in (args.samples[0], args.reference))
-    if (calibration := rock.calibration) is None:
-        raise InputError(f"{rock.path}: has no zero times; give them with 'labctl analyze'")
-    shots = {
-        wave: [i for i, pick in enumerate(metal.picks[wave]) if pick and pick.time is not None]
-        for wave in WAVES
-    }
-    waves = [w for w in WAVES if only in (None, w) and shots[w] and calibration.points(w)]
-    if not any(pick for wave in waves for pick in rock.picks[wave]):
-        raise InputError(f"{rock.path} and {metal.path} have no wave with a zero time in common")
-
-    def shot(results: Results, row: int, wave: "Wave") -> _Shot:
-        record, pick = results.records[row], results.picks[wave][row]
-        trace = RunDirectory(results.path).read_trace(record.number, wave)
-        zero = calibration.zero_time(wave, "break", record.conditions.confining)
-        assert trace and pick and zero
-        return _Shot(trace, pick, float(zero[0]))
-
-    for row, record in enumerate(rock.records):
-        gaps = [abs(r.conditions.confining - record.conditions.confining) for r in metal.records]
-        for wave in (wave for wave in waves if rock.picks[wave][row]):
-            nearest = min(shots[wave], key=gaps.__getitem__)
-            names = {"step": record.number, "wave": wave}
-            yield names, shot(rock, row, wave), shot(metal, nearest, wave)
-        progress("Measuring Q", row + 1, len(rock.records))
+    reference = QReference.from_results(load_results(args.reference, progress), method)
+    for path in args.samples:
+        rock = load_results(path, progress)
+        if rock.calibration is None:
+            raise InputError(f"{path}: has no zero times; give them with 'labctl analyze'")
+        tasks = [task for task in q_tasks(rock, reference) if only in (None, task.against.wave)]
+        if not tasks:
+            raise InputError(f"{path} and {args.reference} have no wave with a zero time in common")
+        which = {"run": str(path)} if len(args.samples) > 1 else {}
+        for done, task in enumerate(tasks, start=1):
+            names = which | {"step": task.step, "wave": task.against.wave}
+            yield names, task.measure(path, reference)
+            progress("Measuring Q", done, len(tasks))
+        if args.no_save:
+            continue
+        try:
+            save_reference(path, reference)
+            update_results(path, progress)
+            write_report(path, progress=progress)
+        except OSError as error:
+            warn(f"Q is not saved in {path}: {error.strerror or error}")
 
 
 def _row(result: "Attenuation") -> dict[str, Any]:

@@ -12,6 +12,7 @@ from labctl.field import steps
 from labctl.field.core import frame_coefficient
 from labctl.rockphysics.checks import Array, Impossible, collected_warnings
 
+_NUDGE = 1e-3
 _ISOTROPIC = 0.02
 """The most splitting that passes without a remark."""
 
@@ -32,6 +33,8 @@ class Elastic:
 
 @dataclass(frozen=True, eq=False)
 class GassmannComparison:
+    """The measured and the predicted properties of a plug at each saturated step."""
+
     reason: str | None
     """Why there is no prediction; the arrays are then empty."""
     assumptions: tuple[str, ...] = ()
@@ -42,6 +45,9 @@ class GassmannComparison:
     """In Pa."""
     predicted: Elastic = Elastic()
     measured: Elastic = Elastic()
+    predicted_sd: Elastic = Elastic()
+    """From the dry velocities, the porosity and the density. The mineral is taken as exact."""
+    measured_sd: Elastic = Elastic()
 
 
 def gassmann_comparison(
@@ -73,20 +79,40 @@ def _compare(dry: Results, saturated: Results, k_mineral: float | None) -> Gassm
 
     differential = steps.pressure(saturated)
     coefficient, stress_note = frame_coefficient(saturated)
-    k_dry, shear = (np.where(wet, m, np.nan) for m in _frame(dry, rho, saturated, coefficient))
-    covered = np.isfinite(k_dry + shear)
+    (vp_dry, vp_sd), (vs_dry, vs_sd) = np.where(wet, _frame(dry, saturated, coefficient), np.nan)
+    covered = np.isfinite(vp_dry + vs_dry)
     if not covered.any():
         raise InputError("no saturated step is within the dry run's pressures")
-    with collected_warnings() as cautions:
-        fluid = steps.pore_fluid(saturated, covered)
-        rock = rockphysics.saturate(
-            k_dry=k_dry,
-            shear=shear,
+
+    def predict(vp: Array, vs: Array, rho: float, phi: float) -> rockphysics.Medium:
+        frame = rockphysics.moduli(vp=vp, vs=vs, density=rho)
+        return rockphysics.saturate(
+            k_dry=frame.bulk,
+            shear=frame.shear,
             k_mineral=mineral,
             grain_density=rho / (1 - phi),
             porosity=phi,
             fluid=fluid,
         )
+
+    with collected_warnings() as cautions:
+        fluid = steps.pore_fluid(saturated, covered)
+        rock = predict(vp_dry, vs_dry, rho, phi)
+    with collected_warnings():
+        nudged = [
+            predict(vp_dry - _NUDGE * vp_sd, vs_dry, rho, phi),
+            predict(vp_dry, vs_dry + _NUDGE * vs_sd, rho, phi),
+            predict(vp_dry, vs_dry, rho - _NUDGE * density[1], phi),
+            predict(vp_dry, vs_dry, rho, phi - _NUDGE * porosity[1]),
+        ]
+    predicted_sd = (
+        np.linalg.norm([getattr(n, name) - getattr(rock, name) for n in nudged], axis=0) / _NUDGE
+        for name in ("vp", "vs", "bulk", "shear")
+    )
+    measured_sd = (
+        saturated.column(f"{name}_sd") * size
+        for name, size in (("vp_m_s", 1), ("vs_m_s", 1), ("bulk_gpa", 1e9), ("shear_gpa", 1e9))
+    )
     vp, vs = (steps.trusted_values(saturated, name) for name in ("vp_m_s", "vs_m_s"))
     own = saturated.column("density_kg_m3")
     found = rockphysics.moduli(vp=vp, vs=vs, density=np.where(np.isnan(own), rock.density, own))
@@ -109,6 +135,8 @@ def _compare(dry: Results, saturated: Results, k_mineral: float | None) -> Gassm
         differential[covered],
         Elastic(*(x[covered] for x in (rock.vp, rock.vs, rock.bulk, rock.shear))),
         Elastic(*(x[covered] for x in (vp, vs, found.bulk, found.shear))),
+        Elastic(*(sd[covered] for sd in predicted_sd)),
+        Elastic(*(sd[covered] for sd in measured_sd)),
     )
 
 
@@ -136,24 +164,23 @@ def _first_loading(run: Results) -> Array:
     return np.asarray(run.loading & (load >= 0.9 * np.maximum.accumulate(load)))
 
 
-def _frame(
-    dry: Results, density: float, saturated: Results, coefficient: float
-) -> tuple[Array, Array]:
-    """The dry moduli at each saturated step, from the same path wherever the dry run has it."""
+def _frame(dry: Results, saturated: Results, coefficient: float) -> Array:
+    """Dry Vp and Vs, each with its sd, at each saturated step, from the same path if it can be."""
     vp, vs = (steps.trusted_values(dry, name) for name in ("vp_m_s", "vs_m_s"))
     usable = steps.dry_steps(dry) & np.isfinite(vp + vs)
     if not usable.any():
         raise InputError(f"{dry.path.name} has no dry step with a sure Vp and Vs")
     known, wanted = (steps.effective(run, coefficient) for run in (dry, saturated))
     speeds = []
-    for speed in (vp, vs):
+    for speed, name in ((vp, "vp_m_s_sd"), (vs, "vs_m_s_sd")):
         up, down = (
             _along(known[at], speed[at], wanted) for at in steps.by_path(dry, usable).values()
         )
         same, other = np.where(_first_loading(saturated), [up, down], [down, up])
-        speeds.append(np.where(np.isnan(same), other, same))
-    frame = rockphysics.moduli(vp=speeds[0], vs=speeds[1], density=density)
-    return frame.bulk, frame.shear
+        order = np.argsort(known[usable])
+        sd = np.interp(wanted, known[usable][order], dry.column(name)[usable][order])
+        speeds.append([np.where(np.isnan(same), other, same), sd])
+    return np.array(speeds)
 
 
 def _along(known: Array, values: Array, wanted: Array) -> Array:

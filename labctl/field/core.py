@@ -1,4 +1,4 @@
-"""What a run says of its rock: pressure laws, the effective-stress coefficient and cracks."""
+"""What a run says of its rock: the effective-stress coefficient and cracks."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -7,31 +7,26 @@ import numpy as np
 
 from labctl import rockphysics
 from labctl.analysis import Results
-from labctl.analysis.results import MEASURED
-from labctl.errors import InputError, suggestion
+from labctl.errors import InputError
 from labctl.field import steps
+from labctl.field.run_fits import RunFit, fit_run
 from labctl.rockphysics.checks import Array, Impossible, caution, collected_warnings
 from labctl.rockphysics.cracks import MOST_SPLITTING, uncracked_bulk
-from labctl.rockphysics.fitting import Form, StressFit
+from labctl.rockphysics.fitting import StressFit
+
+__all__ = [
+    "Cracks",
+    "RunFit",
+    "crack_densities",
+    "effective_stress",
+    "fit_run",
+    "frame_coefficient",
+]
 
 _FLUID_TAKEN_OUT, _FLUID_LEFT_IN = 0.01, 0.05
 """The relative sd that a pore fluid adds to a crack density."""
 _USABLE_COEFFICIENT = 0.1
 """A run's effective-stress coefficient is used if its sd is below this."""
-
-
-@dataclass(frozen=True, eq=False)
-class RunFit:
-    """One column along one path with one fluid. Values are in the column's unit."""
-
-    column: str
-    fluid: str
-    path: str
-    """Either "loading" or "unloading"."""
-    fit: rockphysics.LawFit
-    differential: Array
-    values: Array
-    """The points behind the fit."""
 
 
 @dataclass(frozen=True)
@@ -56,40 +51,6 @@ class Cracks:
     splitting: Array
     crack_density: Array
     sd: Array
-
-
-def fit_run(results: Results, column: str = "vp_m_s", form: Form = "exponential") -> list[RunFit]:
-    """Fit a column against differential pressure, for each fluid and path that has the steps.
-
-    Steps that rest on an ambiguous pick are left out. An `InputError` says why if there is no fit.
-    """
-    if column not in MEASURED:
-        raise InputError(f"'{column}' is not a measured column{suggestion(column, MEASURED)}")
-    values, differential = steps.trusted_values(results, column), steps.pressure(results)
-    sd, shared = steps.own_sd(results, column), results.shared_sd(column)
-    fits, left_out, cause = [], [], "no step has a sure value"
-    for fluid, holds in steps.by_fluid(results).items():
-        for path, along in steps.by_path(results, holds).items():
-            if not (at := along & np.isfinite(values)).any():
-                continue
-            try:
-                fit = rockphysics.fit_pressure_law(
-                    pressure=differential[at],
-                    values=values[at],
-                    sd=sd[at],
-                    shared_sd=shared[at],
-                    form=form,
-                )
-            except Impossible as error:
-                cause = error.cause
-                left_out.append(f"the {path} steps, {fluid}, are not fitted: {cause}")
-            else:
-                fits.append(RunFit(column, fluid, path, fit, differential[at], values[at]))
-    if not fits:
-        raise InputError(f"{results.path}: {column} cannot be fitted: {cause}")
-    for text in left_out:
-        caution(True, "{}", text)
-    return fits
 
 
 def dry_bulk(results: Results, at: Array, k_mineral: float, porosity: float) -> tuple[Array, Array]:

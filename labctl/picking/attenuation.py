@@ -5,9 +5,11 @@ window cuts more from the sample's long pulse than from the reference's short on
 the slope. So the reference is first dulled by the t* found so far, and the ratio gives the rest.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from labctl.errors import InputError
 from labctl.picking.pick import (
@@ -34,12 +36,16 @@ _ABOVE_NOISE = 5.0
 _WORST_MISFIT = 0.15
 """In nepers, rms."""
 
+_SPREADING_ERROR = 0.25
+"""Of the correction for beam spreading, as a share of itself: no transducer is a true piston."""
+
 Band = tuple[float, float]
+Spreading = Callable[[Array], NDArray[np.complex128]]
 
 
 @dataclass(frozen=True)
 class Attenuation:
-    """None means "not measured"."""
+    """The Q of one wave, and the fit behind it. None means "not measured"."""
 
     q: float | None = None
     q_sd: float | None = None
@@ -57,7 +63,9 @@ class Attenuation:
 
 
 @dataclass(frozen=True)
-class _Fit:
+class _Slope:
+    """The straight line through a spectral ratio."""
+
     t_star: float
     sd: float
     misfit: float
@@ -74,11 +82,14 @@ def spectral_ratio(
     *,
     band: Band | None = None,
     reference_t_star: float = 0.0,
+    spreading: Spreading | None = None,
 ) -> Attenuation:
     """Q of a sample that the wave crosses in `travel_time`, from two traces and their picks.
 
     `reference_t_star` is the standard's own travel time over its Q, which is next to nothing in
     a metal. `band` (Hz) is by default where both spectra are strong and well above their noise.
+    `spreading` gives, at each frequency, what beam spreading leaves of the sample's pulse over
+    what it leaves of the reference's.
     """
     if not travel_time > 0:
         raise InputError("the travel time through the sample must be above zero")
@@ -95,12 +106,16 @@ def spectral_ratio(
     finest = min(*periods, 1 / band[1]) if band else min(periods)
     one, other = (Recording(trace).signal(finest) for trace in (sample, reference))
     pulses = _Pulses(one, other, pick.time, reference_pick.time, max(periods), travel_time)
-    if (fit := pulses.fit(1.0, band)) is None:
+    plain = pulses.fit(1.0, band)
+    if spreading is not None:
+        pulses.spread(spreading)
+    if (fit := plain if spreading is None else pulses.fit(1.0, band)) is None:
         return Attenuation(flags=(*flags, LOW_SNR))
 
     used = float(fit.frequencies[0]), float(fit.frequencies[-1])
     others = [f.t_star - fit.t_star for n in _TRIALS if (f := pulses.fit(n, used))]
     sd = np.sqrt(fit.sd**2 + np.mean(np.square(others or [0.0])) + (0.03 * fit.t_star) ** 2)
+    sd = np.hypot(sd, _SPREADING_ERROR * (fit.t_star - (plain or fit).t_star))
     inverse, inverse_sd = (fit.t_star + reference_t_star) / travel_time, float(sd / travel_time)
     resolved = inverse > 2 * inverse_sd
     flags += [POOR_FIT] * (fit.misfit > _WORST_MISFIT) + [UNRESOLVED] * (not resolved)
@@ -144,6 +159,11 @@ class _Pulses:
         self._noise = [s.floor * np.sqrt(s.noise_span / self._dt) for s in (sample, reference)]
         self._length = min(self._ringing(), self._room)
 
+    def spread(self, spreading: Spreading) -> None:
+        """Make the reference's beam spread as the sample's does."""
+        spectrum = np.fft.rfft(self._reference * self._window(2.5 * self._length))
+        self._reference = np.fft.irfft(spectrum * spreading(self._frequencies))
+
     def _ringing(self) -> float:
         """A window long enough for the reference's pulse to fade in."""
         shortest, longest = (periods * self._period for periods in _WINDOW)
@@ -176,7 +196,7 @@ class _Pulses:
         lag = (vertex(match, int(match.argmax())) - reach) * self._dt
         return np.fft.irfft(spectrum * np.exp(-2j * np.pi * f * lag))
 
-    def fit(self, share: float, band: Band | None) -> _Fit | None:
+    def fit(self, share: float, band: Band | None) -> _Slope | None:
         length = min(share * self._length, self._room)
         if length < self._period:
             return None
@@ -202,7 +222,7 @@ class _Pulses:
         excess = max(np.mean(weight * left**2) * independent / max(independent - 2, 1), 1.0)
         sd = np.sqrt(excess * len(f) / independent / (weight @ x**2)) / np.pi
         misfit = np.sqrt(max(np.average(left**2 - noise, weights=weight), 0.0))
-        return _Fit(t_star, float(sd), float(misfit), f, np.pi * t_star * f + left)
+        return _Slope(t_star, float(sd), float(misfit), f, np.pi * t_star * f + left)
 
     def _band(self, own: Array, standard: Array, noises: list[float], band: Band | None) -> slice:
         """As asked, or the unbroken stretch about the common peak where both are strong."""

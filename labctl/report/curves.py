@@ -1,210 +1,208 @@
-"""Velocities, moduli and splitting against pressure, for one run or several."""
+"""Velocities, moduli, splitting and Q against what was varied, for one run or several."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from numpy.typing import NDArray
 
 from labctl.analysis import Results
+from labctl.analysis.branches import CONSTANT, Branch, fluid_key, span
+from labctl.analysis.headings import heading, proper_name
 from labctl.analysis.uncertainty import Array
-from labctl.report.style import COLOURS, MARKERS, WAVE_COLOURS, figure, plain
+from labctl.report.plot import ERROR_BARS, Curve, Dashes, Plot, Subplot
 from labctl.units import from_si
 
-_DOUBTFUL = "#777777"
-_LEGEND_WIDTH = 115
-_CROWDED = 150
-"""Steps from which markers are drawn small."""
-
-
-class Panel(NamedTuple):
-    label: str
-    columns: dict[str, str]
-    """Each column of the results that is drawn, and its name in the legend."""
-    scale: float = 1.0
-
-
-VELOCITIES = (
-    Panel("Vp (m/s)", {"vp_m_s": "P"}),
-    Panel("Vs (m/s)", {"vs1_m_s": "S1", "vs2_m_s": "S2"}),
-)
-MODULI = (
-    Panel("Bulk modulus K (GPa)", {"bulk_gpa": ""}),
-    Panel("Shear modulus μ (GPa)", {"shear_gpa": ""}),
-    Panel("Lamé's λ (GPa)", {"lambda_gpa": ""}),
-    Panel("Young's modulus E (GPa)", {"young_gpa": ""}),
-    Panel("Poisson's ratio", {"poisson": ""}),
-    Panel("Vp/Vs", {"vp_vs": ""}),
-)
-SPLITTING = (
-    Panel("Splitting, (fast − slow) / fast (%)", {"splitting": ""}, 100.0),
-    Panel("S2 after S1 (µs)", {"shear_delay_us": ""}),
-)
-_COLUMN_COLOURS = {f"v{wave}_m_s": colour for wave, colour in WAVE_COLOURS.items()}
+_MOST_STAGES = 12
+"""Of one fluid. With more, the stages' names are left out and only directions are told apart."""
+_SCALED = {
+    "splitting": ("Splitting (%)", 100.0),
+    **{f"inverse_q{wave}": (f"1000/Q{wave}", 1000.0) for wave in ("p", "s1", "s2")},
+}
+_FIGURES = {
+    "Velocities": ("vp_m_s", "vs1_m_s", "vs2_m_s"),
+    "Moduli": ("bulk_gpa", "shear_gpa", "lambda_gpa", "young_gpa", "poisson", "vp_vs"),
+    "Splitting": ("splitting", "shear_delay_us"),
+    "Attenuation": ("qp", "qs1", "qs2", "inverse_qp", "inverse_qs1", "inverse_qs2"),
+}
 
 
 class Abscissa(NamedTuple):
+    """A column of the results as the x axis of a figure."""
+
     name: str
     column: str
-    unit: str
+    unit: str = ""
     scale: float = 1.0
 
     @property
     def label(self) -> str:
-        return f"{self.name.capitalize()} ({self.unit})"
+        return self.name.capitalize() + f" ({self.unit})" * bool(self.unit)
 
     def values(self, results: Results) -> Array:
-        return results.column(self.column) * self.scale
+        return np.asarray(results.column(self.column) * self.scale, dtype=np.float64)
 
 
-def pressure_axis(name: str, column: str, unit: str) -> Abscissa:
-    return Abscissa(name, column, unit, from_si(1e6, unit, "pressure"))
+def abscissa(column: str, unit: str) -> Abscissa:
+    """`unit` is that of pressures."""
+    per_mpa = from_si(1e6, unit, "pressure")
+    return {
+        "differential_mpa": Abscissa("differential pressure", column, unit, per_mpa),
+        "pore_mpa": Abscissa("pore pressure", column, unit, per_mpa),
+        "axial_mpa": Abscissa("axial stress", column, unit, per_mpa),
+        "temperature_c": Abscissa("temperature", column, "°C"),
+        "elapsed_s": Abscissa("time", column, "h", 1 / 3600),
+        "step": Abscissa("step", column),
+    }[column]
 
 
 @dataclass(frozen=True)
-class Series:
-    """The steps of one run with one pore fluid."""
+class BranchSeries:
+    """One branch of one run, with the look that it has in every figure."""
 
-    label: str
     results: Results
-    steps: NDArray[np.bool_]
+    branch: Branch
+    look: Curve
+    """An empty curve, which has the label, marker and line."""
+
+    def curves(self, column: str, x: Abscissa, scale: float = 1.0) -> list[Curve]:
+        """Its points, and a line that joins the steps that followed one another."""
+        results, steps = self.results, self.branch.steps
+        if column not in results.rows[0]:
+            return []
+        across, values = x.values(results), results.column(column) * scale
+        sure = results.trusted(column)
+        joined = np.where(self.branch.with_turn & sure, values, np.nan)
+        points = replace(
+            self.look,
+            x=across[steps],
+            y=values[steps],
+            y_sd=results.column(f"{column}_sd")[steps] * scale,
+            ambiguous=~sure[steps],
+            names=[f"step {number:.0f}" for number in results.column("step")[steps]],
+            through=(across, joined),
+        )
+        return [points]
 
 
-def series_of(results: Results, label: str = "") -> list[Series]:
-    fluids = np.array([row["fluid"] for row in results.rows], dtype=object)
-    return [
-        Series(f"{label} ({fluid})" if label else fluid, results, fluids == fluid)
-        for fluid in dict.fromkeys(fluids)
-    ]
+def series_of(runs: Mapping[str, Results]) -> list[BranchSeries]:
+    """A marker's shape and colour stand for the run and fluid, and its filling for the stage.
+
+    With one run and one fluid, shape and colour stand for the stage.
+    """
+    groups: dict[tuple[str, str], list[Branch]] = {}
+    for label, results in runs.items():
+        for branch in results.branches:
+            groups.setdefault((label, fluid_key(branch.fluid)), []).append(branch)
+    series = []
+    for number, ((run, _), found) in enumerate(groups.items()):
+        branches = found if len(found) <= _MOST_STAGES else _by_direction(found)
+        stages = list(dict.fromkeys(branch.stage for branch in branches))
+        directions = [branch.direction for branch in branches]
+        patterns = 0
+        for index, branch in enumerate(branches):
+            down = branch.direction.endswith("unloading")
+            line: Dashes = "dotted" if branch.direction == CONSTANT else "solid"
+            look = Curve("", [], [], style=number, hollow=down, line="dashed" if down else line)
+            if len(groups) == 1:
+                look = replace(look, style=stages.index(branch.stage))
+            if (len(groups) > 1 and branch.direction not in ("loading", "unloading")) or any(
+                (other.look.style, other.look.hollow, other.look.pattern) == (look.style, down, 0)
+                for other in series[len(series) - index :]
+            ):
+                patterns += 1
+                look = replace(look, pattern=patterns, hollow=False)
+            fluid = branch.fluid if len(groups) > 1 else ""
+            parts = _label(branch, fluid, len(stages) > 1, len(set(directions)) > 1, branches)
+            label = ", ".join(filter(None, parts)) or proper_name(branch.fluid)
+            if len(runs) > 1:
+                label = f"{run} ({label})"
+            series.append(BranchSeries(runs[run], branch, replace(look, label=label)))
+    return series
 
 
-def other_axes(results: Results, unit: str) -> list[Abscissa]:
-    """What else was varied enough to be worth a plot of its own."""
-
-    def span(column: str) -> float:
-        values = results.column(column)
-        return float(np.ptp(known)) if len(known := values[np.isfinite(values)]) else 0.0
-
-    still = np.all(
-        [abs(np.diff(results.column(f"{n}_mpa"))) < 0.1 for n in ("confining", "pore")], 0
-    )
-    varied = {
-        pressure_axis("pore pressure", "pore_mpa", unit): span("pore_mpa") > 2,
-        pressure_axis("axial stress", "axial_mpa", unit): span("axial_mpa") > 2,
-        Abscissa("temperature", "temperature_c", "°C"): span("temperature_c") > 5,
-        Abscissa("time", "elapsed_s", "h", 1 / 3600): bool(span("elapsed_s") and still.sum() > 2),
-    }
-    return [axis for axis, worthwhile in varied.items() if worthwhile]
+def _label(
+    branch: Branch, fluid: str, stages: bool, directions: bool, all_of_fluid: Sequence[Branch]
+) -> list[str]:
+    """What tells a branch from the others: its fluid, its stage and its direction."""
+    stage = (branch.stage or "") if stages else ""
+    shared = sum(other.stage == branch.stage for other in all_of_fluid) > 1
+    direction = branch.direction.replace("_", " ") if directions and (shared or not stage) else ""
+    if fluid and fluid.casefold().split()[0] in stage.casefold().replace(",", " ").split():
+        fluid = ""
+    return [proper_name(fluid), proper_name(stage), direction.replace(CONSTANT, "held")]
 
 
-def draw_curves(series: Sequence[Series], panels: Sequence[Panel], x: Abscissa) -> Figure | None:
-    """One plot for each panel that has values, or None if none has."""
-    filled = [
-        panel
-        for panel in panels
-        if any(np.isfinite(s.results.column(c)).any() for s in series for c in panel.columns)
-    ]
-    if not filled:
-        return None
-    rows = (len(filled) + 1) // 2
-    drawing = figure(7.6, 0.7 + (2.7 if rows == 1 else 2.3) * rows)
-    keys: dict[str, dict[str, Any]] = {}
-    for position, panel in enumerate(filled, start=1):
-        axes = drawing.add_subplot(rows, min(len(filled), 2), position)
-        axes.set(xlabel=x.label, ylabel=panel.label)
-        axes.ticklabel_format(useOffset=False)
-        for number, one in enumerate(series):
-            for place, (column, name) in enumerate(panel.columns.items()):
-                colour = COLOURS[number % len(COLOURS)]
-                if len(series) == 1:
-                    colour = _COLUMN_COLOURS.get(column, colour)
-                marker = MARKERS[(place + 2 * number) % len(MARKERS)]
-                style = {"color": colour, "marker": marker}
-                drawn = _draw(axes, one, column, panel.scale, x, style)
-                wave = name if len(panel.columns) > 1 or len(series) == 1 else ""
-                label = " ".join([one.label * (len(series) > 1), wave]).strip()
-                if drawn and label and not (wave == "S1" and one.label in keys):
-                    keys[label] = style | {"linestyle": ""}
-                keys |= drawn
-        keys |= _draw_doubtful(axes, series, panel, x)
-    _legend(drawing, keys)
-    return drawing
+def _by_direction(branches: Sequence[Branch]) -> list[Branch]:
+    merged: dict[str, Branch] = {}
+    for branch in branches:
+        first = merged.get(branch.direction, branch)
+        steps, with_turn = first.steps | branch.steps, first.with_turn | branch.with_turn
+        merged[branch.direction] = replace(first, stages=(), steps=steps, with_turn=with_turn)
+    return list(merged.values())
 
 
-def _draw(
-    axes: Axes, series: Series, column: str, scale: float, x: Abscissa, style: dict[str, Any]
-) -> dict[str, dict[str, Any]]:
-    """Draw one column, and return the entries that the legend needs for it."""
-    results = series.results
-    across, values = x.values(results), results.column(column) * scale
-    errors = results.column(f"{column}_sd") * scale
-    sure = series.steps & results.trusted(column)
-    size = 2 if len(values) > _CROWDED else 4
-    stage = np.array([row["stage"] for row in results.rows], dtype=object)
-    keys: dict[str, dict[str, Any]] = {}
-    for name, branch in (("loading", results.loading), ("unloading", ~results.loading)):
-        if not (shown := sure & branch).any():
-            continue
-        look: dict[str, Any] = {} if name == "loading" else {"linestyle": "--", "mfc": "white"}
-        # A line joins two steps only where one followed the other in the same stage.
-        to = np.flatnonzero(shown[1:] & sure[:-1] & (stage[1:] == stage[:-1])) + 1
-        joined = _segments(across[to - 1], across[to]), _segments(values[to - 1], values[to])
-        axes.plot(*joined, color=style["color"], lw=0.8, linestyle=look.get("linestyle", "-"))
-        at, value, error = across[shown], values[shown], errors[shown]
-        bars = _segments(at, at), _segments(value - error, value + error)
-        axes.plot(*bars, color=style["color"], lw=0.7, alpha=0.6)
-        dots: dict[str, Any] = style | look | {"linestyle": ""}
-        axes.plot(at, value, ms=size, mew=0.8, zorder=3, **dots)
-        keys[name] = {"color": "black", "marker": "o"} | look
-    return keys
+def has_pressure(results: Results) -> bool:
+    """False for a plug on the bench top."""
+    return bool((np.abs(results.column("confining_mpa")) > 0.1).any())
 
 
-def _draw_doubtful(
-    axes: Axes, series: Sequence[Series], panel: Panel, x: Abscissa
-) -> dict[str, dict[str, Any]]:
-    """Values from ambiguous picks. A wild one stands at the edge, and does not set the scale."""
-    across, values = np.concatenate(
-        [
-            np.array([x.values(one.results), one.results.column(column) * panel.scale])[
-                :, one.steps & ~one.results.trusted(column)
-            ]
-            for one in series
-            for column in panel.columns
-        ],
-        axis=1,
-    )
-    low, high = axes.get_ylim() if axes.lines else (-np.inf, np.inf)
-    low, high = low - (high - low) / 2, high + (high - low) / 2
-    keys: dict[str, dict[str, Any]] = {}
-    for name, marker, chosen in (
-        ("ambiguous", "x", (values >= low) & (values <= high)),
-        ("ambiguous, off scale", "1", values < low),
-        ("ambiguous, off scale", "2", values > high),
-    ):
-        if chosen.any():
-            keys[name] = {"color": _DOUBTFUL, "marker": marker, "linestyle": ""}
-            axes.plot(across[chosen], np.clip(values[chosen], low, high), ms=5, **keys[name])
-    return keys
+def curve_plots(runs: Mapping[str, Results], unit: str) -> Iterator[tuple[str, Plot]]:
+    """Each figure with the title of its section. A figure may be empty."""
+    series = series_of(runs)
+    main, *others = _axes(runs, series, unit)
+    for title, columns in _FIGURES.items():
+        if main is None:
+            subplots = [_side_by_side(series, column) for column in columns]
+            caption = f"{title} of each run. {ERROR_BARS}"
+            height = 30.0 + 12 * len(series)
+            yield title, Plot(title.lower(), caption, subplots, across=2, height=height)
+        else:
+            caption = f"{title} against {main.name}. {ERROR_BARS}"
+            yield title, Plot(title.lower(), caption, [_against(series, c, main) for c in columns])
+    for axis in filter(None, others):
+        along = [one for one in series if _varies(one, axis.column)]
+        subplots = [_against(along, column, axis) for column in _FIGURES["Velocities"]]
+        caption = f"Velocities against {axis.name}, in the stages that vary it. {ERROR_BARS}"
+        name = f"velocities-against-{axis.name.replace(' ', '-')}"
+        yield "Velocities", Plot(name, caption, subplots)
 
 
-def _segments(starts: Array, ends: Array) -> Array:
-    """Coordinates of separate strokes, drawn as one line with gaps."""
-    return np.column_stack([starts, ends, np.full(len(starts), np.nan)]).ravel()
+def _varies(series: BranchSeries, column: str) -> bool:
+    branch = series.branch
+    if column == "elapsed_s":
+        return branch.varied == column and branch.steps.sum() > 2
+    least = {"temperature_c": 5.0, "differential_mpa": 0.3}.get(column, 2.0)
+    return span(series.results.column(column)[branch.with_turn]) > least
 
 
-def _legend(drawing: Figure, keys: dict[str, dict[str, Any]]) -> None:
-    order = sorted(keys, key=lambda key: key.startswith(("loading", "unloading", "ambiguous")))
-    handles = [Line2D([], [], ms=4, lw=0.8, **keys[key]) for key in order]
-    labels = [plain(key) for key in order]
-    widths = [len(label) + 11 for label in labels]
+def _axes(
+    runs: Mapping[str, Results], series: Sequence[BranchSeries], unit: str
+) -> list[Abscissa | None]:
+    """The main x axis, and what else was varied. None sets runs with no such axis side by side."""
+    columns = "axial_mpa", "pore_mpa", "temperature_c", "elapsed_s"
+    varied = [column for column in columns if any(_varies(one, column) for one in series)]
+    differential = np.concatenate([r.column("differential_mpa") for r in runs.values()])
+    if span(differential) > 0.3 or (not varied and any(map(has_pressure, runs.values()))):
+        varied.insert(0, "differential_mpa")
+    if not varied and len(runs) > 1:
+        return [None]
+    return [abscissa(column, unit) for column in varied or ["step"]]
 
-    def width(columns: int) -> int:
-        """In characters. Each column is as wide as its longest label."""
-        return sum(max(part) for part in np.array_split(widths, columns))
 
-    columns = next((n for n in range(len(labels), 1, -1) if width(n) <= _LEGEND_WIDTH), 1)
-    drawing.legend(handles, labels, loc="outside upper center", ncols=columns, handlelength=2.6)
+def _against(series: Sequence[BranchSeries], column: str, x: Abscissa) -> Subplot:
+    label, scale = _SCALED.get(column, (heading(column), 1.0))
+    return Subplot(x.label, label, [c for one in series for c in one.curves(column, x, scale)])
+
+
+def _side_by_side(series: Sequence[BranchSeries], column: str) -> Subplot:
+    """One line of the subplot for each run."""
+    label, scale = _SCALED.get(column, (heading(column), 1.0))
+    curves = []
+    for level, one in enumerate(series):
+        for points in one.curves(column, Abscissa("step", "step"), scale):
+            at = np.full(np.size(points.x), level)
+            turned = replace(points, x=points.y, x_sd=points.y_sd, y=at, y_sd=None)
+            curves.append(replace(turned, line="", through=None, in_legend=False))
+    ticks = {float(level): one.look.label[-32:] for level, one in enumerate(series)}
+    return Subplot(label, "", curves, y_down=True, y_ticks=ticks)

@@ -1,50 +1,98 @@
-"""The report's tables and its method paragraph, as plain text."""
+"""What the report says in words: the sample, the measurement, the rig and the method."""
 
-import math
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from labctl.analysis import Results, plug_properties
-from labctl.analysis.doubts import MEANINGS, step_list
+from labctl.analysis.attenuation import load_reference
+from labctl.analysis.doubts import step_list
+from labctl.analysis.headings import heading, proper_name, with_sd
 from labctl.config import toml
+from labctl.config.sample import Sample
 from labctl.errors import InputError
-from labctl.events import Alarm, Finished, Note, Resumed, StepSkipped, describe
+from labctl.events import Amended
 from labctl.store.journal import read_events
-from labctl.store.run import RIG
-from labctl.trace import WAVES
-from labctl.units import format_quantity, from_si
+from labctl.store.run import RIG, RunDirectory
+from labctl.trace import WAVES, Trace
+from labctl.units import format_quantity
 
 Facts = list[tuple[str, str]]
-_MOST_EVENTS = 200
-_COLUMNS = {
-    "vp_m_s": "Vp (m/s)",
-    "vs1_m_s": "Vs1 (m/s)",
-    "vs2_m_s": "Vs2 (m/s)",
-    "bulk_gpa": "K (GPa)",
-    "shear_gpa": "μ (GPa)",
-    "poisson": "Poisson's ratio",
-    "splitting": "Splitting",
-}
+_STEPS_LOOKED_AT = 12
+"""For the scope's settings, which are in each step's own file."""
 
 
-class Table(NamedTuple):
-    head: Sequence[str]
-    rows: Sequence[Sequence[str]]
+def range_text(values: ArrayLike, unit: str) -> str:
+    """Such as "20 to 200 °C", or one value if all are alike."""
+    numbers = np.asarray(values, dtype=np.float64)
+    ends = (f"{float(f'{end:.4g}'):zg}" for end in (np.nanmin(numbers), np.nanmax(numbers)))
+    return f"{' to '.join(dict.fromkeys(ends))} {unit}"
 
 
-def with_sd(value: float | None, sd: float | None) -> str:
-    """Such as "3512 ± 14": the sd to one or two figures, and the value to the same place."""
-    if value is None:
-        return ""
-    if not sd:
-        return f"{value:.5g}"
-    places = max(0, -math.floor(math.log10(sd / 3)))
-    return f"{value:.{places}f} ± {sd:.{places}f}"
+def measurement_facts(results: Results) -> Facts:
+    """Frequency, sample rate, averaging, temperature and amendments."""
+    if not results.rows:
+        return []
+    traces = _some_traces(results)
+    facts = []
+    if driven := _settings(traces, "pulse_frequency_hz"):
+        facts.append(("Pulse frequency", _frequency(driven)))
+    received = [
+        f"{wave.upper()} {_frequency([float(f'{np.median(seen):.2g}')])}"
+        for wave in WAVES
+        if (seen := [pick.frequency for pick in results.picks[wave] if pick and pick.frequency])
+    ]
+    facts.append(("Received frequency", ", ".join(received) or "not known"))
+    if traces:
+        facts.append(("Sample rate", _frequency([1 / t.dt for t in traces]).replace("Hz", "S/s")))
+    averages = _settings(traces, "averages")
+    facts.append(("Averaging", range_text(averages, "shots") if averages else "not recorded"))
+    facts.append(("Temperature", _temperature(results)))
+    if (results.path / RIG).exists():
+        count = sum(isinstance(event, Amended) for event in read_events(results.path))
+        facts.append(("Amendments", f"{count} to the plan" if count else "none"))
+    return facts
+
+
+def _some_traces(results: Results) -> list[Trace]:
+    """The settings and time bases of steps spread over the run. Their samples are dropped."""
+    run, records, traces = RunDirectory(results.path), results.records, []
+    for row in np.unique(np.linspace(0, len(records) - 1, _STEPS_LOOKED_AT).round().astype(int)):
+        found = run.read_step(records[row].number).traces.values()
+        traces += [Trace(t.volts[:2].copy(), t.t0, t.dt, settings=t.settings) for t in found]
+    return traces
+
+
+def _settings(traces: Sequence[Trace], key: str) -> list[float]:
+    values = (trace.settings.get(key) for trace in traces)
+    return [float(value) for value in values if isinstance(value, int | float)]
+
+
+def _frequency(hertz: Sequence[float]) -> str:
+    size, unit = next(
+        (size, unit)
+        for size, unit in ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz"), (1.0, "Hz"))
+        if max(hertz) >= 0.999 * size or size == 1
+    )
+    return range_text(np.array(hertz) / size, unit)
+
+
+def _temperature(results: Results) -> str:
+    celsius = results.column("temperature_c")
+    known = np.isfinite(celsius).any()
+    text = range_text(celsius.round(1), "°C") if known else "not measured or stated"
+    assumed = [row["step"] for row in results.rows if "temperature_assumed" in row["flags"]]
+    if not assumed:
+        return text
+    where = "" if len(assumed) == len(results.rows) else f" at {step_list(assumed)}"
+    return f"{text}; 20 °C is assumed for the pore fluid{where} (temperature_assumed)"
 
 
 def sample_facts(results: Results) -> Facts:
     sample = results.sample
-    facts = [("Length", f"{with_sd(sample.length * 1e3, sample.length_sd * 1e3)} mm")]
+    facts = [(heading(key), str(value).removesuffix(".0")) for key, value in sample.labels.items()]
+    facts += [("Length", f"{with_sd(sample.length * 1e3, sample.length_sd * 1e3)} mm")]
     if sample.diameter is not None:
         facts.append(("Diameter", f"{with_sd(sample.diameter * 1e3, sample.diameter_sd * 1e3)} mm"))
     plug = plug_properties(sample)
@@ -59,7 +107,8 @@ def sample_facts(results: Results) -> Facts:
         facts.append(("Density", f"{with_sd(sample.density, sample.density_sd)} kg/m³"))
     fluids = dict.fromkeys(row["fluid"] for row in results.rows) or [sample.fluid]
     unstated = "fluid" not in sample.model_fields_set and list(fluids) == [sample.fluid]
-    facts.append(("Pore fluid", "not stated; taken as dry" if unstated else ", then ".join(fluids)))
+    named = proper_name(", then ".join(fluids))
+    facts.append(("Pore fluid", "not stated; taken as dry" if unstated else named))
     return facts + [("Notes", sample.notes)] * bool(sample.notes)
 
 
@@ -104,86 +153,35 @@ def calibration_facts(results: Results, unit: str) -> Facts:
     return facts
 
 
-def results_table(results: Results, unit: str) -> Table:
-    def known(column: str) -> bool:
-        return any(row[column] for row in results.rows)
-
-    columns = [column for column in _COLUMNS if known(column)]
-    head = [_COLUMNS[column] for column in columns]
-    if not columns:
-        columns = [f"t{wave}_us" for wave in WAVES if known(f"t{wave}_us")]
-        head = [f"{column[1:-3].upper()} break (µs)" for column in columns]
-    per_mpa = from_si(1e6, unit, "pressure")
-    places = max(0, 2 - math.floor(math.log10(per_mpa)))
-    states = {
-        "confining_mpa": (f"Pc ({unit})", per_mpa, places),
-        "pore_mpa": (f"Pp ({unit})", per_mpa, places),
-        "temperature_c": ("T (°C)", 1.0, 1),
-    }
-    states = {name: form for name, form in states.items() if known(name)}
-    rows = [
-        [
-            str(row["step"]),
-            *(
-                "" if row[name] is None else f"{row[name] * scale:z.{decimals}f}"
-                for name, (_, scale, decimals) in states.items()
-            ),
-            *(with_sd(row[column], row[f"{column}_sd"]) for column in columns),
-            row["flags"].replace(";", " "),
-        ]
-        for row in results.rows
-    ]
-    return Table(["Step", *(title for title, *_ in states.values()), *head, "Flags"], rows)
+def attenuation_notes(runs: Iterable[Results]) -> list[str]:
+    """How Q was measured, for the runs that have it."""
+    notes = []
+    for results in runs:
+        if not any(f"q{wave}" in results.estimates for wave in WAVES):
+            continue
+        if (reference := load_reference(results.path)) is None:
+            continue
+        method = reference.method
+        loss = "no loss" if method.reference_q is None else f"a Q of {method.reference_q:g}"
+        band = "where both spectra are strong" if method.band is None else _frequency(method.band)
+        spreading = "Beam spreading is not corrected."
+        if method.transducer_diameter:
+            size = f"{method.transducer_diameter * 1e3:g} mm"
+            spreading = f"Beam spreading is corrected for piston transducers {size} across."
+        notes.append(
+            f"Q is from the spectral ratio to {reference.name}, {reference.length * 1e3:g} mm "
+            f"long and taken to have {loss}. The band of the fit is {band}. {spreading}"
+        )
+    return list(dict.fromkeys(notes))
 
 
-def flags_table(results: Results) -> Table:
-    steps: dict[str, list[int]] = {}
-    for row in results.rows:
-        for flag in filter(None, row["flags"].split(";")):
-            steps.setdefault(flag, []).append(row["step"])
-    rows = [
-        [flag, MEANINGS.get(flag.partition(":")[2], ""), step_list(steps[flag], most=30)]
-        for flag in sorted(steps)
-    ]
-    return Table(["Flag", "Meaning", "Where"], rows)
-
-
-def corrections_table(results: Results) -> Table:
-    rows = [
-        [
-            str(c.step),
-            c.wave.upper(),
-            c.action,
-            "" if c.time is None else f"{c.time * 1e6:.3f}",
-            c.at[:16].replace("T", " "),
-            c.reason,
-        ]
-        for c in results.in_force.values()
-    ]
-    return Table(["Step", "Wave", "Action", "Time (µs)", "Made (UTC)", "Reason"], rows)
-
-
-def events_table(results: Results, unit: str) -> Table:
-    """What disturbed the run: alarms, gaps, skipped steps, and an end before its time."""
-    rows = [
-        [f"{event.time / 3600:.2f}", describe(event, unit) or ""]
-        for event in read_events(results.path)
-        if isinstance(event, Alarm | Resumed | StepSkipped)
-        or (isinstance(event, Note) and event.warning)
-        or (isinstance(event, Finished) and event.outcome != "completed")
-    ]
-    if (more := len(rows) - _MOST_EVENTS) > 0:
-        rows[_MOST_EVENTS:] = [["", f"and {more} more, in events.jsonl"]]
-    return Table(["Time (h)", "Event"], rows)
-
-
-def method(runs: Iterable[Results]) -> str:
+def method(samples: Iterable[Sample]) -> str:
     shortening = {
         "none": "The length is not corrected for load.",
         "static": "Length and density are corrected for load with the static bulk modulus.",
         "dynamic": "Length and density are corrected for load with the measured dynamic moduli.",
     }
-    kinds = dict.fromkeys(results.sample.length_correction for results in runs)
+    kinds = dict.fromkeys(sample.length_correction for sample in samples)
     length = shortening[next(iter(kinds))] if len(kinds) == 1 else (
         "The runs differ in how length is corrected for load; each run's own report says how."
     )  # fmt: skip
@@ -191,7 +189,7 @@ def method(runs: Iterable[Results]) -> str:
         "Velocities were measured by pulse transmission, as the length over the first-break time "
         "less the zero time of the heads. First breaks were picked automatically where the signal "
         "is best, and carried through the sweep by sub-sample cross-correlation. They were not "
-        "smoothed against pressure, and every correction by a person is listed. "
+        "smoothed against pressure, and a run's report lists every correction by a person. "
         f"{length} Moduli assume an isotropic rock: μ = ρVs², K = ρVp² − 4μ/3, with Vs the mean of "
         "the two shear velocities and ρ the bulk density with the pore fluid at the step's "
         "conditions. Splitting is (fast − slow) / fast, from the delay between S1 and S2; unless "

@@ -1,27 +1,31 @@
 """The pressures and temperature that a sample went through, as measured."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from labctl.analysis import Results
+from labctl.analysis.branches import span
 from labctl.analysis.uncertainty import Array
-from labctl.report.style import COLOURS, figure
+from labctl.report.plot import BLACK, Curve, Dashes, Plot, Subplot
 from labctl.store.journal import read_telemetry
 from labctl.units import ZERO_CELSIUS, from_si
 
 _BINS = 1000
-_LINES = {"confining": "-", "pore": "--", "differential": ":", "axial": "-."}
+_LINES: dict[str, Dashes] = {
+    "confining": "solid",
+    "pore": "dashed",
+    "differential": "dotted",
+    "axial": "dashdot",
+}
 _READING: np.dtype[Any] = np.dtype((np.float64, 5))
 
 
-def draw_history(results: Results, unit: str) -> Figure | None:
+def history_plot(results: Results, unit: str) -> Plot:
     """From the telemetry where there is some, and otherwise from the steps alone."""
     telemetry = _telemetry(results.path)
-    if not results.rows and not len(telemetry):
-        return None
     steps = {name: results.column(f"{name}_mpa") * 1e6 for name in _LINES}
     steps["temperature"] = results.column("temperature_c")
     hours = results.column("elapsed_s") / 3600
@@ -33,25 +37,31 @@ def draw_history(results: Results, unit: str) -> Figure | None:
         for name, values in zip(names, telemetry.T[1:], strict=True):
             curves[name] = _thinned(telemetry[:, 0] / 3600, values)
 
-    heated = _span(curves["temperature"][1]) > 2
-    drawing = figure(7.6, 4.6 if heated else 3.0)
-    axes = drawing.add_subplot(1 + heated, 1, 1)
+    x_label = "Time (h)" if timed else "Step"
     pressurised = bool((curves["pore"][1] > 0.05e6).any())
-    shown = {"pore": pressurised, "differential": pressurised, "axial": np.nansum(steps["axial"])}
-    for (name, dashes), colour in zip(_LINES.items(), COLOURS, strict=False):
-        if shown.get(name, True):
-            times, values = curves[name]
-            axes.plot(times, from_si(values, unit, "pressure"), dashes, color=colour, label=name)
-    measured = from_si(steps["confining"], unit, "pressure")
-    axes.plot(at_steps, measured, "o", ms=2.5, color="black", label="steps")
-    axes.set_ylabel(f"Pressure ({unit})")
-    drawing.legend(loc="outside upper center", ncols=5)
-    if heated:
-        axes = drawing.add_subplot(2, 1, 2, sharex=axes)
-        axes.plot(*curves["temperature"], color=COLOURS[1])
-        axes.set_ylabel("Temperature (°C)")
-    axes.set_xlabel("Time (h)" if timed else "Step")
-    return drawing
+    shown = {
+        "confining": bool((curves["confining"][1] > 0.1e6).any()),
+        "pore": pressurised,
+        "differential": pressurised,
+        "axial": bool(np.nansum(steps["axial"])),
+    }
+    lines = []
+    for style, (name, dashes) in enumerate(_LINES.items()):
+        if shown[name]:
+            times, values = curves[name][0], from_si(curves[name][1], unit, "pressure")
+            lines.append(
+                Curve(name, times, values, style=style, markers=False, line=dashes, weight=1.0)
+            )
+    if lines:
+        measured = from_si(steps[lines[0].label], unit, "pressure")
+        lines.append(Curve("steps", at_steps, measured, colour=BLACK))
+    subplots = [Subplot(x_label, f"Pressure ({unit})", lines)]
+    if span(curves["temperature"][1]) > 2:
+        heat = Curve(
+            "temperature", *curves["temperature"], markers=False, line="solid", colour=BLACK
+        )
+        subplots.append(Subplot(x_label, "Temperature (°C)", [replace(heat, in_legend=False)]))
+    return Plot("pressure-path", "The path as measured.", subplots, across=1, height=130.0)
 
 
 def _telemetry(run: Path) -> Array:
@@ -74,8 +84,3 @@ def _thinned(times: Array, values: Array) -> tuple[Array, Array]:
     for stretch in np.array_split(np.arange(len(values)), _BINS):
         kept |= {stretch[values[stretch].argmin()], stretch[values[stretch].argmax()]}
     return times[sorted(kept)], values[sorted(kept)]
-
-
-def _span(values: Array) -> float:
-    known = values[np.isfinite(values)]
-    return float(np.ptp(known)) if len(known) else 0.0

@@ -1,42 +1,52 @@
 """The waveforms of a run, one above the other, with their picks."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
 
 from labctl.analysis import Results
 from labctl.analysis.uncertainty import Array
 from labctl.picking import Pick
 from labctl.report.curves import Abscissa
-from labctl.report.style import WAVE_COLOURS, figure
+from labctl.report.plot import BLACK, WAVE_COLOURS, Curve, Plot, Subplot
 from labctl.store.run import RunDirectory
-from labctl.trace import Trace, Wave
+from labctl.trace import WAVES, Trace, Wave
 
 MOST_TRACES = 80
 _MOST_POINTS = 700
-_MOST_LABELS = 25
-_MARKS = {
-    "first break": {"marker": "|", "color": "black", "ms": 9, "mew": 1.4},
-    "ambiguous": {"marker": "x", "color": "black", "ms": 5},
-    "picked by a person": {"marker": "D", "color": "black", "mfc": "white", "ms": 4},
-}
+_MOST_LABELS = 40
+_MARKS = {"first break": "bar", "ambiguous pick": "cross", "picked by a person": "diamond"}
+
+_View = tuple[Array, Array]
+"""The times and the scaled values of the part of a trace that is drawn."""
 
 
-def draw_stack(results: Results, wave: Wave, pressure: Abscissa) -> Figure | None:
-    """The traces of one wave of a run, labelled by step and pressure."""
-    recorded = {row: pick for row, pick in enumerate(results.picks[wave]) if pick is not None}
-    if not recorded:
-        return None
-    numbers = [results.records[row].number for row in recorded]
-    pressures = pressure.values(results)[list(recorded)]
-    digits = 0 if pressures.max() > 500 else 1
-    labels = [f"{number}: {at:z.{digits}f}" for number, at in zip(numbers, pressures, strict=True)]
-    traces = RunDirectory(results.path).traces(wave, numbers)
-    title = f"Step: {pressure.name} ({pressure.unit})"
-    return draw_traces(traces, list(recorded.values()), wave, labels, title)
+def stack_plots(results: Results, along: Abscissa | None) -> Iterator[Plot]:
+    """A figure for each wave of a run, labelled by step and by the value of `along`."""
+    chosen = {}
+    for wave in WAVES:
+        recorded = [(row, pick) for row, pick in enumerate(results.picks[wave]) if pick]
+        chosen[wave] = dict(recorded[index] for index in _evenly(len(recorded)))
+    windows = {wave: _window(list(picks.values())) for wave, picks in chosen.items()}
+    views: dict[Wave, list[_View | None]] = {wave: [] for wave in WAVES}
+    run = RunDirectory(results.path)
+    for row in sorted({row for picks in chosen.values() for row in picks}):
+        waves = tuple(wave for wave in WAVES if row in chosen[wave])
+        traces = run.read_step(results.records[row].number, waves).traces
+        for wave in waves:
+            views[wave].append(_in_view(traces[wave], windows[wave]))
+    labels, title = [str(record.number) for record in results.records], "Step"
+    if along is not None:
+        values = along.values(results)
+        digits = 0 if np.nanmax(values, initial=0) > 500 else 1
+        labels = [f"{step}: {at:z.{digits}f}" for step, at in zip(labels, values, strict=True)]
+        title = f"Step: {along.name} ({along.unit})"
+    for wave, picks in chosen.items():
+        plot = _stack(views[wave], list(picks.values()), wave, [labels[r] for r in picks], title)
+        if (count := sum(pick is not None for pick in results.picks[wave])) > MOST_TRACES:
+            plot = replace(plot, caption=f"{plot.caption} {MOST_TRACES} of {count} are shown.")
+        yield plot
 
 
 def draw_traces(
@@ -45,34 +55,43 @@ def draw_traces(
     wave: Wave,
     labels: Sequence[str],
     ylabel: str,
-) -> Figure:
+) -> Plot:
     """Up to `MOST_TRACES` traces, evenly chosen, each scaled to its own largest swing in view."""
-    rows = np.linspace(0, len(picks) - 1, min(len(picks), MOST_TRACES)).round().astype(int).tolist()
+    rows = _evenly(len(picks))
     picks = [picks[row] for row in rows]
     window = _window(picks)
-    height = min(1.6 + 0.25 * len(rows), 8.6)
-    drawing = figure(7.6, height)
-    # Fixed margins: fitting them to so many labels takes longer than all the rest.
-    drawing.set_layout_engine(None)
-    axes = drawing.add_axes((0.13, 0.45 / height, 0.85, 1 - 0.75 / height))
-    swing = 0.9 if len(rows) < 30 else 1.6
-    lines, colours = [], []
-    for level, row in enumerate(rows):
-        if (trace := traces[row]) is not None:
-            times, shape = _in_view(trace, window)
-            lines.append(np.column_stack([times * 1e6, level + swing * shape]))
-            colours.append(WAVE_COLOURS[wave] if picks[level].time is not None else "#999999")
-    axes.add_collection(LineCollection(lines, colors=colours, linewidths=0.6))
-    axes.autoscale_view()
-    _mark(axes, picks)
-    if window is not None:
-        axes.set_xlim(window[0] * 1e6, window[1] * 1e6)
-    axes.set(xlabel="Time after the trigger (µs)", ylim=(-2, len(rows) + 1))
-    axes.grid(False, axis="y")
-    labelled = range(0, len(rows), -(-len(rows) // _MOST_LABELS))
-    axes.set_yticks(labelled, [labels[rows[level]] for level in labelled], fontsize=7)
-    axes.set_ylabel(ylabel)
-    return drawing
+    views = [None if (trace := traces[row]) is None else _in_view(trace, window) for row in rows]
+    return _stack(views, picks, wave, [labels[row] for row in rows], ylabel)
+
+
+def _evenly(count: int) -> list[int]:
+    return [round(row) for row in np.linspace(0, count - 1, min(count, MOST_TRACES)).tolist()]
+
+
+def _stack(
+    views: Sequence[_View | None],
+    picks: Sequence[Pick],
+    wave: Wave,
+    labels: Sequence[str],
+    ylabel: str,
+) -> Plot:
+    swing = 0.9 if len(picks) < 30 else 1.6
+    line = Curve("", [], [], markers=False, line="solid", weight=0.5, in_legend=False)
+    curves = []
+    for level, (view, pick, label) in enumerate(zip(views, picks, labels, strict=True)):
+        if view is not None:
+            colour = "#aaaaaa" if pick.time is None else WAVE_COLOURS[wave]
+            x, y = view[0] * 1e6, level + swing * view[1]
+            curves.append(replace(line, label=label, x=x, y=y, colour=colour))
+    labelled = range(0, len(picks), -(-len(picks) // _MOST_LABELS) or 1)
+    ticks = {float(level): labels[level] for level in labelled}
+    curves += _marks(picks, labels, _window(picks))
+    caption = (
+        f"{wave.upper()} waveforms in the order measured, from the bottom up, each scaled to its "
+        "largest swing in view. A pale grey trace has no pick."
+    )
+    subplot = Subplot("Time after the trigger (µs)", ylabel, curves, y_ticks=ticks)
+    return Plot(f"waveforms-{wave}", caption, [subplot], height=min(60.0 + 12 * len(picks), 560.0))
 
 
 def _window(picks: Sequence[Pick]) -> tuple[float, float] | None:
@@ -108,17 +127,17 @@ def _in_view(trace: Trace, window: tuple[float, float] | None) -> tuple[Array, A
     return times, volts / (np.abs(volts).max() or 1.0)
 
 
-def _mark(axes: Axes, picks: Sequence[Pick]) -> None:
-    marks: dict[str, list[tuple[float, int]]] = {}
+def _marks(
+    picks: Sequence[Pick], labels: Sequence[str], window: tuple[float, float] | None
+) -> Iterator[Curve]:
+    """One curve for each kind of pick. A pick outside the window is left to the table of flags."""
+    levels: dict[str, list[int]] = {}
     for level, pick in enumerate(picks):
-        if pick.time is not None:
-            kind = "first break" if pick.sure else "ambiguous"
+        if pick.time is not None and window and window[0] <= pick.time <= window[1]:
+            kind = "first break" if pick.sure else "ambiguous pick"
             by_hand = {"manual", "anchor"}.intersection(pick.flags)
-            marks.setdefault("picked by a person" if by_hand else kind, []).append(
-                (pick.time * 1e6, level)
-            )
-    for kind, points in marks.items():
-        (line,) = axes.plot(*zip(*points, strict=True), linestyle="", label=kind)
-        line.set(**_MARKS[kind])
-    if marks:
-        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, borderaxespad=0)
+            levels.setdefault("picked by a person" if by_hand else kind, []).append(level)
+    for kind, rows in levels.items():
+        times = np.array([picks[row].time for row in rows], dtype=np.float64) * 1e6
+        names = [labels[row] for row in rows]
+        yield Curve(kind, times, rows, colour=BLACK, marker=_MARKS[kind], hollow=True, names=names)

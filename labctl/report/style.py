@@ -1,4 +1,4 @@
-"""The look of every plot, and how one is saved. Importing this loads matplotlib."""
+"""The look of the plots that matplotlib lays out, and how one is saved. This loads matplotlib."""
 
 import io
 import warnings
@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 
 from labctl.atomic import write_atomic
 from labctl.errors import InputError
+from labctl.report.figure_files import FORMATS, save_plot
+from labctl.report.plot import COLOURS, WAVE_COLOURS, Plot
 
-# The Okabe-Ito palette, which survives colour blindness and a grey printer.
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
-WAVE_COLOURS = {"p": COLOURS[0], "s1": COLOURS[1], "s2": COLOURS[2]}
+__all__ = ["COLOURS", "MARKERS", "WAVE_COLOURS", "figure", "plain", "render", "save"]
+
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
-FORMATS = ("svg", "png", "pdf")
 
 _STYLE: dict[Any, Any] = {
     "axes.grid": True,
@@ -55,8 +55,11 @@ def render(drawing: Figure, kind: str = "svg") -> bytes:
     return buffer.getvalue()
 
 
-def save(drawing: Figure, path: Path) -> None:
+def save(drawing: Figure | Plot, path: Path) -> None:
     """Write the figure as SVG, PNG or PDF, by the ending of `path`."""
+    if isinstance(drawing, Plot):
+        save_plot(drawing, path)
+        return
     kind = path.suffix.lstrip(".").lower()
     if kind not in FORMATS:
         raise InputError(f"{path}: a plot's name ends in .svg, .png or .pdf")

@@ -86,7 +86,7 @@ def _slopes(law: PressureLaw, names: tuple[str, ...], p: Array) -> Array:
     return np.stack([by[name] for name in names], axis=-1)
 
 
-def _distinct(pressure: Array) -> int:
+def distinct_pressures(pressure: Array) -> int:
     """How many different pressures there are, taking a gauge's jitter as no difference."""
     count, last = 0, -np.inf
     for value in np.sort(pressure).tolist():
@@ -166,7 +166,7 @@ def fit_pressure_law(
     )
     usable = np.isfinite(p + y) & ((p > 0) | (form != "power"))
     p, y, w = p[usable], y[usable], _weights(sd, usable)
-    count, fewest = _distinct(p), 3 if form == "power" else 4
+    count, fewest = distinct_pressures(p), 3 if form == "power" else 4
     if count < fewest:
         raise Impossible(f"this law needs {fewest} different pressures, and there are {count}")
     law: PressureLaw

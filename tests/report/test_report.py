@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from labctl.analysis import correct, load_results
+from labctl.analysis.headings import with_sd
 from labctl.events import Alarm, Reading
 from labctl.report import write_report
-from labctl.report.curves import VELOCITIES, draw_curves, pressure_axis, series_of
-from labctl.report.facts import with_sd
-from labctl.report.history import draw_history
+from labctl.report.curves import curve_plots
+from labctl.report.history import history_plot
 from labctl.store.journal import Journal
 from tests.synthetic import PLUG, make_run, speeds
 
@@ -64,12 +64,10 @@ def test_a_run_with_no_steps_still_has_a_report(tmp_path):
 
 def test_loading_and_unloading_are_told_apart(tmp_path):
     results = load_results(make_run(tmp_path / "run", (5, 20, 40, 10)))
-    axis = pressure_axis("differential pressure", "differential_mpa", "MPa")
-    axes = draw_curves(series_of(results), VELOCITIES, axis).axes[0]
-    filled, hollow = (line for line in axes.lines if line.get_marker() == "o")
-    assert (list(filled.get_xdata()), list(hollow.get_xdata())) == ([5, 20, 40], [10])
-    assert hollow.get_markerfacecolor() == "white" != filled.get_markerfacecolor()
-    assert hollow.get_ydata()[0] == pytest.approx(speeds(10)["p"], rel=0.004)
+    filled, hollow = next(curve_plots({"": results}, "MPa"))[1].subplots[0].curves
+    assert (list(filled.x), list(hollow.x)) == ([5, 20, 40], [10])
+    assert (filled.hollow, hollow.hollow) == (False, True)
+    assert hollow.y[0] == pytest.approx(speeds(10)["p"], rel=0.004)
 
 
 def test_thinning_the_telemetry_keeps_a_spike(tmp_path):
@@ -77,8 +75,8 @@ def test_thinning_the_telemetry_keeps_a_spike(tmp_path):
     pressures = np.full(10_000, 20e6)
     pressures[4321] = 55e6
     Journal(run).write([Reading(time=float(t), confining=p) for t, p in enumerate(pressures)])
-    line = draw_history(load_results(run), "MPa").axes[0].lines[0]
-    assert (max(line.get_ydata()), len(line.get_ydata()) < 2100) == (55, True)
+    line = history_plot(load_results(run), "MPa").subplots[0].curves[0]
+    assert (max(line.y), len(line.y) < 2100) == (55, True)
 
 
 def test_runs_are_compared_with_gassmanns_prediction(tmp_path, cli):
@@ -114,6 +112,6 @@ def test_a_pore_pump_that_gives_no_reading_is_not_drawn_as_vented(tmp_path):
     known = {"confining": 20e6, "pore": 15e6}
     unread = Reading(time=5.0, confining=20e6, stale=("pore",))
     Journal(run).write([Reading(time=0.0, **known), unread, Reading(time=9.0, **known)])
-    lines = draw_history(load_results(run), "MPa").axes[0].lines
-    (differential,) = (line for line in lines if line.get_label() == "differential")
-    assert list(differential.get_ydata()) == [5, 5]
+    lines = history_plot(load_results(run), "MPa").subplots[0].curves
+    (differential,) = (line for line in lines if line.label == "differential")
+    assert list(differential.y) == [5, 5]

@@ -9,7 +9,7 @@ from labctl.errors import InputError
 
 if TYPE_CHECKING:
     from labctl.analysis import Results
-    from labctl.field.core import RunFit
+    from labctl.field.run_fits import RunFit, RunTrend
 
 _COLUMNS = ("vp_m_s", "vs_m_s", "bulk_gpa", "shear_gpa")
 _LOGS = {"vp_m_s": "log_vp", "vs_m_s": "log_vs"}
@@ -53,39 +53,54 @@ def _load(run: Path) -> "Results":
 
 
 def fit(args: Args) -> Result:
-    """Pressure laws for a run, loading and unloading apart, with confidence bands.
+    """Pressure laws for each fluid, stage and direction of a run, with confidence bands.
 
     The exponential law is limit + slope P - deficit exp(-P / scale), and the power law is
     value (P / 1 MPa)^exponent. P is the differential pressure; values are in the column's unit.
+    A stage at constant differential pressure gets a straight line against what it varies.
     """
-    from labctl.field import fit_run
+    from labctl.field.run_fits import fit_run, fit_trends
 
     if any_of(args, *_LOGS.values()):
         require(args, "scaling to a log", "log_pressure")
     elif args.log_pressure is not None:
         raise InputError("--log-pressure needs --log-vp or --log-vs")
-    results, fits, failures = _load(args.run), [], []
+    results, fits, trends, failures = _load(args.run), [], [], []
     logged = [column for column, name in _LOGS.items() if any_of(args, name)]
     for column in dict.fromkeys([*(args.column or _COLUMNS), *logged]):
+        trends += (held := fit_trends(results, column))
         try:
             fits += fit_run(results, column, args.law)
         except InputError as error:
-            if args.column or column in logged:
+            if column in logged or (args.column and not held):
                 raise
             failures.append(error)
-    if not fits:
+    if not fits and not trends:
         raise failures[0]
     curves = [_point(each, pressure, args) for each in fits for pressure in args.at or ()]
     laws = [_law(each, args) for each in fits]
     if args.plot:
-        from labctl.report import field, style
+        from labctl.report.figure_files import save_plot
+        from labctl.report.fits import fits_plot
 
-        style.save(field.law_figure(fits), args.plot)
-    return {"laws": laws, "curves": curves, "warnings": list(map(str, failures))}
+        save_plot(fits_plot(results, fits, trends), args.plot)
+    warnings = list(map(str, failures))
+    return {
+        "laws": laws,
+        "trends": list(map(_trend, trends)),
+        "curves": curves,
+        "warnings": warnings,
+    }
 
 
 def _name(each: "RunFit") -> Result:
-    return {"column": each.column, "fluid": each.fluid, "path": each.path}
+    names = {"column": each.column, "fluid": each.fluid, "path": each.path}
+    return names | {"stage": each.branch.stage, "law": each.form}
+
+
+def _trend(each: "RunTrend") -> Result:
+    names = {"column": each.column, "fluid": each.branch.fluid, "stage": each.branch.stage}
+    return names | {key: value for key, value in vars(each).items() if key != "branch"}
 
 
 def _law_at(each: "RunFit", pressure: float) -> float:
@@ -152,12 +167,17 @@ def compare(args: Args) -> Result:
     columns: Result = {"step": found.steps, "fluid": found.fluids}
     columns["differential_mpa"] = found.differential / 1e6
     for name, unit, size in (("vp", "m_s", 1), ("vs", "m_s", 1), ("bulk", "gpa", 1e9)):
-        columns[f"{name}_{unit}"] = getattr(found.measured, name) / size
-        columns[f"gassmann_{name}_{unit}"] = getattr(found.predicted, name) / size
+        for prefix, values, sds in (
+            ("", found.measured, found.measured_sd),
+            ("gassmann_", found.predicted, found.predicted_sd),
+        ):
+            columns[f"{prefix}{name}_{unit}"] = getattr(values, name) / size
+            columns[f"{prefix}{name}_{unit}_sd"] = getattr(sds, name) / size
     if args.plot:
-        from labctl.report import gassmann, style
+        from labctl.report.figure_files import save_plot
+        from labctl.report.gassmann import gassmann_plot
 
-        style.save(gassmann.draw_gassmann(found, "MPa"), args.plot)
+        save_plot(gassmann_plot(found, dry, "MPa"), args.plot)
     return {"steps": as_rows(columns), "notes": found.assumptions}
 
 
@@ -166,9 +186,10 @@ def cracks(args: Args) -> Result:
 
     found = crack_densities(_load(args.run))
     if args.plot:
-        from labctl.report import field, style
+        from labctl.report.figure_files import save_plot
+        from labctl.report.fits import cracks_plot
 
-        style.save(field.crack_figure(found), args.plot)
+        save_plot(cracks_plot(found), args.plot)
     columns = {
         "step": found.steps,
         "differential_mpa": found.differential / 1e6,
