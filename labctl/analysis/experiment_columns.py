@@ -7,6 +7,7 @@ import numpy as np
 
 from labctl.analysis.additions import Addition, Draft
 from labctl.analysis.density import fluid_of, rests_on_temperature
+from labctl.analysis.flow_columns import flow_columns
 from labctl.analysis.plug_size import at_steps, strains_of
 from labctl.analysis.run_channels import channels_of
 from labctl.analysis.uncertainty import Estimate
@@ -23,6 +24,7 @@ def experiment_columns(draft: Draft) -> Addition:
     parts = [
         _ramp_columns(records),
         _channel_columns(draft, records),
+        *flow_columns(draft),
         _fluid_cell(draft),
         _assumed_temperature(draft),
     ]

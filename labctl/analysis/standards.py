@@ -5,11 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
+from labctl.analysis.apparatus import measure_apparatus
+from labctl.analysis.run_channels import read_run
 from labctl.analysis.zero_times import Standard
+from labctl.config.calibration import Calibration, load_calibration
 from labctl.config.sample import SHORTEST, load_sample
 from labctl.errors import InputError
 from labctl.readers.table import read_table
-from labctl.store.run import SAMPLE, RunDirectory
+from labctl.store.run import CALIBRATION, SAMPLE, RunDirectory
 from labctl.store.step import Conditions, Step, StepRecord
 from labctl.trace import Trace, Wave, parse_wave
 
@@ -32,6 +35,29 @@ def from_run(path: Path, length: float | None = None) -> Standard:
     if not (numbers := run.step_numbers()):
         raise InputError(f"{path}: the run has no steps")
     return Standard(length, [run.read_step(number) for number in numbers], sample.length_sd)
+
+
+def with_apparatus(calibration: Calibration | None, path: Path, material: str) -> Calibration:
+    """Add what a run on a standard shows of the apparatus. None keeps that run's zero times."""
+    run = RunDirectory.open(path)
+    if calibration is None:
+        if not (path / CALIBRATION).is_file():
+            raise InputError(f"{path}: has no zero times to keep; also give recordings of them")
+        calibration = load_calibration(path / CALIBRATION)
+    readings = read_run(path, [run.read_record(number) for number in run.step_numbers()])
+    try:
+        effects, warnings = measure_apparatus(readings, load_sample(path / SAMPLE), material)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    if not effects:
+        raise InputError(
+            f"{path}: shows nothing of the apparatus. It needs a strain channel under a load that"
+            " changes by 2 MPa or more, or five holds that move confining and pore pressure in turn"
+        )
+    renewed = {(effect.channel, effect.load) for effect in effects}
+    kept = [e for e in calibration.apparatus if (e.channel, e.load) not in renewed]
+    changes = {"apparatus": (*kept, *effects), "warnings": (*calibration.warnings, *warnings)}
+    return calibration.model_copy(update=changes)
 
 
 def from_files(

@@ -32,6 +32,14 @@ MATERIALS = {
     "fused-silica": (5970.0, 3760.0),
     "acrylic": (2730.0, 1390.0),
 }
+DENSITIES = {
+    "aluminium": 2700.0,
+    "steel": 7850.0,
+    "stainless": 7900.0,
+    "titanium": 4430.0,
+    "fused-silica": 2200.0,
+    "acrylic": 1190.0,
+}
 _VELOCITY_TOLERANCE = 0.03
 _SAME_PRESSURE = 0.25e6
 _SAME_TEMPERATURE = 10.0

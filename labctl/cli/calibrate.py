@@ -1,9 +1,9 @@
-"""Measure the delay through the heads, per wave, picked feature and pressure.
+"""Measure the delay through the heads, and what the apparatus adds to strains.
 
 Record the heads face to face, or on standards of two or more lengths. The recordings come from
 the rig, from scope files, from runs, or from a table with the columns wave, file and, if they
-vary, 'length (mm)' and 'confining (MPa)'. Name the file that this writes in rig.toml, or give it
-to 'import' or 'analyze' as --calibration.
+vary, 'length (mm)', 'confining (MPa)' and 'temperature (C)'. Name the file that this writes in
+rig.toml, or give it to 'import' or 'analyze' as --calibration.
 """
 
 import argparse
@@ -24,6 +24,7 @@ labctl calibrate --rig rig.toml --plan plan.toml --out heads.toml
 labctl calibrate --p p.csv --s1 s1.csv --s2 s2.csv
 labctl calibrate --p short.csv long.csv --length 25mm 50mm --standard aluminium
 labctl calibrate standards.csv
+labctl calibrate --apparatus steel-run --standard steel --out bench.toml
 """
 
 _WAVES: tuple["Wave", ...] = ("p", "s1", "s2")
@@ -56,6 +57,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "fused-silica, acrylic, or Vp and Vs as in 6320m/s:3130m/s",
     )
     parser.add_argument(
+        "--apparatus",
+        type=Path,
+        metavar="DIR",
+        help="a run on the --standard: correct strains and pump volumes for the bench itself",
+    )
+    parser.add_argument(
         "--out", type=Path, default=Path("calibration.toml"), help="default: calibration.toml"
     )
     add_trace_options(parser)
@@ -64,12 +71,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from labctl.analysis import calibrate
-    from labctl.analysis.standards import checked_length
+    from labctl.analysis.standards import checked_length, with_apparatus
+    from labctl.analysis.zero_times import MATERIALS
     from labctl.atomic import write_atomic
     from labctl.units import parse_quantity
 
     files = {wave: getattr(args, wave) for wave in _WAVES if getattr(args, wave)}
-    if sum(map(bool, (args.sources, files, args.rig))) != 1:
+    given, material = (
+        sum(map(bool, (args.sources, files, args.rig))),
+        _material(args.standard or ""),
+    )
+    if args.apparatus and material not in MATERIALS:
+        raise InputError(f"--apparatus needs --standard, one of {', '.join(MATERIALS)}")
+    if given > 1 or not (given or args.apparatus):
         raise InputError("give one of: --rig; --p, --s1 and --s2 files; or tables and runs")
     if args.plan and not args.rig:
         raise InputError("--plan needs --rig")
@@ -83,7 +97,11 @@ def run(args: argparse.Namespace) -> int:
     expected = standard_speeds(args.standard) if args.standard else None
 
     standards = _recorded(args, lengths) if args.rig else _saved(args, files, lengths)
-    calibration = calibrate(standards, expected)
+    if args.apparatus:
+        measured = calibrate(standards, expected) if given else None
+        calibration = with_apparatus(measured, args.apparatus, material)
+    else:
+        calibration = calibrate(standards, expected)
     args.out.parent.mkdir(parents=True, exist_ok=True)
     write_atomic(args.out, calibration.to_toml())
     for warning in calibration.warnings:
@@ -156,11 +174,15 @@ def _recorded(args: argparse.Namespace, lengths: list[float]) -> list["Standard"
 
 
 def _show(calibration: "Calibration", out: Path, as_json: bool) -> None:
+    from labctl.units import ZERO_CELSIUS
+
+    apparatus = [effect.written() for effect in calibration.apparatus]
     times = [
         {
             "wave": point.wave,
             "feature": point.feature,
             "confining_mpa": point.confining / 1e6,
+            "temperature_c": point.temperature and point.temperature - ZERO_CELSIUS,
             "time_us": point.time * 1e6,
             "sd_us": point.sd * 1e6,
         }
@@ -177,6 +199,7 @@ def _show(calibration: "Calibration", out: Path, as_json: bool) -> None:
                 "method": calibration.method,
                 "zero_times": times,
                 "standard": speeds,
+                "apparatus": apparatus,
                 "warnings": calibration.warnings,
             }
         )
@@ -184,7 +207,10 @@ def _show(calibration: "Calibration", out: Path, as_json: bool) -> None:
     for point in times:
         if point["feature"] == "break":
             line = "{wave:<3} {time_us:8.3f} +- {sd_us:.3f} us at {confining_mpa:z.1f} MPa"
-            print(line.format_map(point))
+            heat = "" if point["temperature_c"] is None else " and {temperature_c:.0f} C"
+            print((line + heat).format_map(point))
+    for effect in apparatus:
+        print("{channel}: {reads} +- {sd} for {at} {load}".format_map(effect))
     for speed in speeds:
         print(
             "{wave:<3} crosses the standard at {velocity_m_s:.0f} +- {sd_m_s:.0f} m/s".format_map(
