@@ -32,6 +32,7 @@ class Keysight34970AScanner:
     link_defaults = LinkSettings(baud=57600, flow_control="xonxoff")
 
     def __init__(self, link: Link, *, cycles: Literal[1, 2, 10, 20] = 1) -> None:
+        link.distrust()  # so that it is asked who it is, though the switch has already asked
         self._scpi = scpi = Scpi(link, r"3497[02]A", "a Keysight 34970A or 34972A")
         self.identity = scpi.identity
         self._cycles = cycles

@@ -126,7 +126,8 @@ def _load_in_turn(rig: Rig) -> TimeSeries:
         load = min(ram.stress(most, base["confining"], area), 60e6)
         moves += [{"axial": share * load} for share in (0.4, 0.8)]
     rows = []
-    for move in [{}, *(each for move in moves for each in (move, {})), *moves[:1], {}]:
+    there_and_back = [each for away in (*moves, moves[0]) for each in (away, {})]
+    for move in [{}, *there_and_back]:
         wanted = base | move
         for line, pump in pumps.items():
             pressure = wanted.get(line, 0.0)
