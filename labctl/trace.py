@@ -28,6 +28,14 @@ def parse_wave(name: object) -> Wave:
     raise InputError(f"'{str(name)[:40]}' is not a wave: use p, s1 (Sx, SH) or s2 (Sy, SV)")
 
 
+def is_wave(name: object) -> bool:
+    """Whether `parse_wave` can read the name."""
+    try:
+        return bool(parse_wave(name))
+    except InputError:
+        return False
+
+
 @dataclass(frozen=True, eq=False)
 class Trace:
     """Evenly spaced samples. Sample `i` lies at `t0 + i * dt` seconds after the trigger."""

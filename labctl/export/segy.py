@@ -15,15 +15,16 @@ from labctl import __version__
 from labctl.analysis import Results
 from labctl.atomic import replacing
 from labctl.errors import InputError
+from labctl.readers import segy
+from labctl.readers.model import COUNTS
 from labctl.store.run import RunDirectory
-from labctl.store.step import StepRecord
+from labctl.store.step import Conditions, StepRecord
 from labctl.trace import WAVES, Trace, Wave
 
 _INT16 = 32767
 _STRETCHES = (1_000, 1_000_000, 1, 1_000_000_000)
 _MOST_SAMPLES = 100_000_000
 _IEEE_FLOAT = 5
-_VOLTS = 2
 
 
 def write_segy(results: Results, wave: Wave, path: Path) -> bool:
@@ -49,7 +50,11 @@ def write_segy(results: Results, wave: Wave, path: Path) -> bool:
         for number, (record, pick, _, _) in enumerate(steps, 1):
             if trace := run.read_trace(record.number, wave):
                 fields: list[Field] = [(1, "i", number), (5, "i", number)]
-                fields += [(29, "h", 1), (203, "h", _VOLTS)]
+                # One line of steps, so that programs that expect a survey's geometry find one.
+                fields += [(29, "h", 1), (189, "i", 1), (193, "i", record.number)]
+                fields += _trace_fields(
+                    trace, dt, record.wave_conditions.get(wave, record.conditions)
+                )
                 fields += [(115, "H", count * (count <= 0xFFFF)), (117, "H", interval)]
                 fields += _step_fields(record, wave, pick) + _start_fields(trace.t0, stretch)
                 file.write(_packed(240, 1, fields))
@@ -67,11 +72,15 @@ def _time_scale(dt: float) -> tuple[int, int]:
     return whole[0] if whole else (stretch, max(1, math.floor(interval)))
 
 
+def _length(trace: Trace, dt: float) -> int:
+    """The number of samples before the padding."""
+    return math.floor((trace.end - trace.t0) / dt + 1e-3) + 1
+
+
 def _samples(trace: Trace, dt: float, count: int) -> bytes:
     volts = trace.volts
     if abs(trace.dt / dt - 1) > 1e-7:
-        times = trace.t0 + dt * np.arange(math.floor((trace.end - trace.t0) / dt + 1e-3) + 1)
-        volts = np.interp(times, trace.times, volts)
+        volts = np.interp(trace.t0 + dt * np.arange(_length(trace, dt)), trace.times, volts)
     padded = np.zeros(count, ">f4")
     padded[: len(volts)] = volts[:count]
     return padded.tobytes()
@@ -88,22 +97,42 @@ def _packed(size: int, first: int, fields: Sequence[Field]) -> bytes:
     return bytes(header)
 
 
+def _trace_fields(trace: Trace, dt: float, state: Conditions) -> list[Field]:
+    """What else it takes to read the trace back as it was."""
+    unit = trace.settings.get("stacked", [trace.settings])[0].get("unit", "V")
+    marks = segy.HAS_AXIAL * (state.axial is not None) | segy.CLIPPED * trace.clipped
+    return [
+        (segy.UNIT, "h", segy.VOLTS * (unit == "V")),
+        (segy.LENGTH, "i", _length(trace, dt)),
+        (segy.MARKS, "i", marks | segy.IN_COUNTS * (unit == COUNTS)),
+        (segy.AXIAL, "i", round((state.axial or 0) / 1e3)),
+        (segy.TEMPERATURE, "i", round((state.temperature or 0) * 1e3)),
+    ]
+
+
 def _step_fields(record: StepRecord, wave: Wave, pick: float | None) -> list[Field]:
     state = record.wave_conditions.get(wave, record.conditions)
     kilopascals = [round(p / 1e3) for p in (state.differential, state.confining, state.pore)]
     return [
-        *((position, "i", record.number) for position in (9, 21)),
-        (13, "i", WAVES.index(wave) + 1),
-        *((position, "i", p) for position, p in zip((37, 73, 77), kilopascals, strict=True)),
+        *((position, "i", record.number) for position in (segy.STEP, 21)),
+        (segy.WAVE, "i", WAVES.index(wave) + 1),
+        *(
+            (position, "i", p)
+            for position, p in zip((37, segy.CONFINING, segy.PORE), kilopascals, strict=True)
+        ),
         (71, "h", 1),
-        (81, "i", 0 if pick is None else max(min(round(pick * 1e9), 2**31 - 1), -(2**31))),
+        (
+            segy.FIRST_BREAK,
+            "i",
+            0 if pick is None else max(min(round(pick * 1e9), 2**31 - 1), -(2**31)),
+        ),
     ]
 
 
 def _start_fields(t0: float, stretch: int) -> list[Field]:
     """The delay in 16 bits with its power of ten, and in full beside it."""
     milliseconds = t0 * stretch * 1e3
-    exact: Field = (233, "d", t0)
+    exact: Field = (segy.TRUE_START, "d", t0)
     powers = [power for power in range(-4, 5) if abs(milliseconds * 10.0**power) <= _INT16]
     if not powers:
         return [exact]
@@ -124,7 +153,7 @@ def _binary_header(traces: int, interval: int, count: int) -> bytes:
 
 def _textual_header(sample: str, wave: Wave, stretch: int, dt: float) -> bytes:
     lines = [
-        f"ULTRASONIC {wave.upper()} WAVEFORMS IN VOLTS, ONE TRACE PER STEP. LABCTL {__version__}",
+        f"ULTRASONIC {wave.upper()} WAVEFORMS, ONE TRACE PER STEP. LABCTL {__version__}",
         f"SAMPLE: {''.join(c if ' ' <= c <= '~' else '?' for c in sample)}",
         f"TIME IS SCALED: TIME IN THIS FILE = TRUE TIME X {stretch}",
         f"1 MILLISECOND HERE IS {1e3 / stretch:g} TRUE MICROSECONDS",
@@ -134,10 +163,16 @@ def _textual_header(sample: str, wave: Wave, stretch: int, dt: float) -> bytes:
         "  9-12    STEP (ALSO 21-24)",
         "  13-16   WAVE: 1 P, 2 S1, 3 S2",
         "  37-40   DIFFERENTIAL PRESSURE, KPA",
+        "  41-44   AXIAL STRESS ABOVE CONFINING, KPA",
+        "  45-48   TEMPERATURE, MILLIKELVIN. 0 IF NOT MEASURED",
+        "  49-52   SUM OF: 1 AXIAL STRESS MEASURED, 2 CLIPPED, 4 IN COUNTS",
         "  73-76   CONFINING PRESSURE, KPA",
         "  77-80   PORE PRESSURE, KPA",
         "  81-84   FIRST BREAK, TRUE NANOSECONDS. 0 IF NONE",
+        "  85-88   SAMPLES BEFORE THE PADDING OF ZEROS",
         "  109-110 FIRST SAMPLE, SCALED MILLISECONDS, WITH THE SCALAR IN 215-216",
+        "  189-196 INLINE 1, AND THE STEP AS THE CROSSLINE",
+        "  203-204 UNIT: 2 VOLTS, 0 UNKNOWN",
         "  233-240 FIRST SAMPLE, TRUE SECONDS, IEEE DOUBLE",
     ]
     lines += [""] * (39 - len(lines)) + ["END TEXTUAL HEADER"]

@@ -33,6 +33,8 @@ _DOWN = {"d", "dn", "down", "ul", "unload", "unloading", "dec"}
 
 @dataclass(frozen=True)
 class _Pattern:
+    """The form of the file names."""
+
     regex: re.Pattern[str]
     details: dict[str, str]
     """Each field's unit or time format, in the pattern's order."""
@@ -41,6 +43,8 @@ class _Pattern:
 
 @dataclass(frozen=True)
 class _Named:
+    """A shot, with the fields of its file's name."""
+
     shot: Shot
     fields: dict[str, str]
     time: float | None

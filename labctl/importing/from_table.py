@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from labctl.errors import InputError
@@ -11,12 +12,14 @@ from labctl.importing.times import Times, column_times, time_columns
 from labctl.readers.delimited import is_number, tidy
 from labctl.readers.table import Array, Column, DataTable, read_table
 from labctl.store.step import DIMENSIONS
-from labctl.trace import Wave, parse_wave
+from labctl.trace import Wave, is_wave, parse_wave
 from labctl.units import is_unit
 
-_STEP = ("step", "step_number", "step_no")
-_WAVE = ("wave", "wave_type")
-_FILE = ("file", "filename", "file_name", "file_path", "path")
+STEP = ("step", "step_number", "step_no")
+WAVE = ("wave", "wave_type")
+FILE = ("file", "filename", "file_name", "file_path", "path")
+TRACE = ("trace", "trace_number", "trace_no")
+_IF_TRACES = ". If it holds the traces themselves, give a table with --conditions"
 _TYPICAL = {"pressure": (0.2e6, 1.5e9), "temperature": (200.0, 1500.0)}
 
 
@@ -44,75 +47,116 @@ def read_conditions(table: DataTable) -> dict[str, tuple[Column, Array]]:
     return found
 
 
-def list_table(path: Path, sheet: str | None, wave: Wave | None, logged: bool) -> Listing:
-    """The shots of a table. With `logged`, a pressure log will supply the conditions."""
+def open_table(path: Path, sheet: str | None) -> DataTable:
     table = read_table(path, ("step", "wave", "file", "confining"), sheet=sheet)
     if table.longer_than(SHOT_LIMIT):
         raise InputError(f"{path}: has more than the limit of {SHOT_LIMIT} rows")
+    return table
+
+
+def list_table(path: Path, sheet: str | None, wave: Wave | None, logged: bool) -> Listing:
+    """The shots of a table. With `logged`, a pressure log will supply the conditions."""
+    try:
+        table = open_table(path, sheet)
+    except InputError as error:
+        binary = re.search("not text or xlsx|not an xlsx", str(error))
+        raise InputError(f"{error}{_IF_TRACES if binary else ''}") from None
     files, waves = _file_columns(table, wave)
-    steps = table.find(*_STEP) if None not in files.values() and not wave else table.require(*_STEP)
+    steps = table.find(*STEP) if None not in files.values() and not wave else table.require(*STEP)
+    texts = {column: table.text(column) for column in [*files, waves] if column}
+    names = [name for column in files for name in texts[column] if not is_blank(name)]
+    # Where each trace has its own file, a column called "trace" is only a label.
+    traces = table.find(*TRACE) if len(set(names)) < len(names) else None
+    texts |= {traces: table.text(traces)} if traces else {}
+    locator = Locator(path.parent)
+
+    def shots_of(row: int) -> Iterator[Shot]:
+        for column, own_wave in files.items():
+            if not is_blank(name := texts[column][row]):
+                kind = own_wave or parse_wave(tidy(texts[waves][row]) if waves else wave)
+                trace = texts[traces][row] if traces else ""
+                yield Shot(
+                    table.place(row), locator.locate(name), kind, row + 1, trace=trace or None
+                )
+
+    listing = list_rows(table, shots_of, steps, [*files, waves, traces], logged)
+    if locator.moved:
+        listing.warnings.append(
+            f"{locator.moved[0]} is not there, so its name was looked for by the table."
+        )
+    return listing
+
+
+def is_blank(cell: str) -> bool:
+    return cell.lower() in ("", "-", "na", "n/a")
+
+
+def list_rows(
+    table: DataTable,
+    shots_of: Callable[[int], Iterator[Shot]],
+    steps: Column | None,
+    taken: Sequence[Column | None],
+    logged: bool,
+) -> Listing:
+    """Give the shots of each row its step, conditions and labels, and the columns not `taken`."""
     conditions = read_conditions(table)
     if "confining" not in conditions and not logged:
         table.require("confining")
-    labels = {name: table.find(name) for name in ("channel", "segment", "stage", "fluid")}
+    labels = {
+        name: table.find(name) for name in ("channel", "segment", "variable", "stage", "fluid")
+    }
     warnings: list[str] = []
     times, elapsed = _times(table, logged, warnings)
-    used = [*files, waves, steps, elapsed, *labels.values(), *(c for c, _ in conditions.values())]
+    used = [*taken, steps, elapsed, *labels.values(), *(c for c, _ in conditions.values())]
     carried = [c for c in table.columns if c.index not in {u.index for u in used if u}]
     extras = {column.header: _carried(table, column) for column in carried if column.header}
-    texts = {column: table.text(column) for column in [*files, waves, *labels.values()] if column}
-    numbers = _step_numbers(table, steps)
-    locator = Locator(path.parent)
+    texts = {name: table.text(column) for name, column in labels.items() if column}
+    numbers = table.numbers(steps).tolist() if steps else []
 
     shots: list[Shot] = []
     rows, problems = [], []
     for row in range(len(table)):
-        label = {name: texts[column][row] if column else "" for name, column in labels.items()}
-        for column, own_wave in files.items():
-            if not (name := texts[column][row]) or name.lower() in ("-", "na", "n/a"):
-                continue
-            try:
-                shot_wave = own_wave or parse_wave(tidy(texts[waves][row]) if waves else wave)
-                shot = Shot(table.place(row), locator.locate(name), shot_wave)
-                shot.step = _step(numbers[row], shot_wave, shots)
-                shot.segment = _segment(label["segment"])
-            except InputError as error:
-                problems.append(f"{table.place(row)}: {error}")
-                continue
-            known = ((name, float(values[row])) for name, (_, values) in conditions.items())
-            shot.conditions = {name: value for name, value in known if not math.isnan(value)}
-            shot.channel, shot.stage = label["channel"] or None, label["stage"] or None
-            shot.fluid = label["fluid"] or None
-            shot.extra = {name: cells[row] for name, cells in extras.items() if cells[row] != ""}
-            shots.append(shot)
-            rows.append(row)
+        label = {name: texts[name][row] or None if name in texts else None for name in labels}
+        known = ((name, float(values[row])) for name, (_, values) in conditions.items())
+        measured = {name: value for name, value in known if not math.isnan(value)}
+        try:
+            for shot in shots_of(row):
+                shot.step = _step(numbers[row], shot.wave, shots) if steps else shot.step
+                shot.segment, shot.conditions = _segment(label["segment"] or ""), dict(measured)
+                shot.channel, shot.variable = label["channel"], label["variable"]
+                shot.stage, shot.fluid = label["stage"], label["fluid"]
+                shot.extra = {
+                    name: cells[row] for name, cells in extras.items() if cells[row] != ""
+                }
+                shots.append(shot)
+                rows.append(row)
+        except InputError as error:
+            problems.append(f"{table.place(row)}: {error}")
     refuse("rows cannot be read", problems)
     if not shots:
-        raise InputError(f"{path}: lists no files")
+        raise InputError(f"{table.path}: lists no files")
     warnings += _warnings(table, carried, set(conditions), len(table) - len(set(rows)))
-    if locator.moved:
-        warnings.append(
-            f"{locator.moved[0]} is not there, so its name was looked for by the table."
-        )
     times = times and Times(times.kind, [reading[rows] for reading in times.readings])
     return Listing(shots, times, warnings)
+
+
+def wave_columns(table: DataTable, word: str) -> dict[Column, Wave]:
+    """The columns named after a wave, such as `P` or, if `word` is "file", `P file`."""
+    names = {c: c.name.replace(word, "") for c in table.columns if c.unit is None}
+    return {column: parse_wave(name) for column, name in names.items() if is_wave(name)}
 
 
 def _file_columns(
     table: DataTable, wave: Wave | None
 ) -> tuple[dict[Column, Wave | None], Column | None]:
     """The columns of file names, each with its wave if it has one; and the column of waves."""
-    if table.find(*_FILE) is None and table.find(*_WAVE) is None:
-        wide: dict[Column, Wave | None] = {}
-        for column in table.columns:
-            try:
-                if column.unit is None:
-                    wide[column] = parse_wave(column.name.replace("file", ""))
-            except InputError:
-                continue
-        if wide:
-            return wide, None
-    return {table.require(*_FILE): None}, table.find(*_WAVE) if wave else table.require(*_WAVE)
+    if not table.find(*FILE) and not table.find(*WAVE) and (wide := wave_columns(table, "file")):
+        return dict(wide), None
+    try:
+        files = table.require(*FILE)
+    except InputError as error:
+        raise InputError(f"{error}{_IF_TRACES}") from None
+    return {files: None}, table.find(*WAVE) if wave else table.require(*WAVE)
 
 
 def _times(
@@ -129,12 +173,6 @@ def _times(
             continue
         return times, column if times.kind == "elapsed" and column.name == "time" else None
     return None, None
-
-
-def _step_numbers(table: DataTable, column: Column | None) -> list[float]:
-    if column is None:
-        return [float(row + 1) for row in range(len(table))]
-    return [float(number) for number in table.numbers(column)]
 
 
 def _step(number: float, wave: Wave, earlier: list[Shot]) -> int:

@@ -34,6 +34,8 @@ _LISTED = 200
 
 @dataclass
 class Shot:
+    """One saved trace, and what is known about it."""
+
     place: str
     """Where it is listed, to start a message with."""
     file: Path
@@ -47,10 +49,15 @@ class Shot:
     stage: str | None = None
     fluid: str | None = None
     extra: dict[str, str | float] = field(default_factory=dict)
+    trace: str | None = None
+    """In a file of many traces: its position from 1, or its name."""
+    variable: str | None = None
 
 
 @dataclass
 class Listing:
+    """All the shots of an import."""
+
     shots: list[Shot]
     times: Times | None
     """When each shot was taken."""

@@ -1,6 +1,15 @@
-"""Files as oscilloscopes save them. The format is told from the content, never from the name."""
+"""Other people's files: traces, tables and logs. The content tells the format."""
 
-from labctl.readers.files import read_file, read_trace
-from labctl.readers.model import Channel, ScopeFile
+from labctl.readers.files import read_file, read_trace, read_traces
+from labctl.readers.model import Channel, Reader, Request, ScopeFile, make_channel
 
-__all__ = ["Channel", "ScopeFile", "read_file", "read_trace"]
+__all__ = [
+    "Channel",
+    "Reader",
+    "Request",
+    "ScopeFile",
+    "make_channel",
+    "read_file",
+    "read_trace",
+    "read_traces",
+]

@@ -20,6 +20,8 @@ def even_axis(
     count = len(times)
     if count < 2:
         raise InputError("has fewer than two samples")
+    if stated_step is None and (line := _straight_line(times)):
+        return line
     if not (np.abs(times) < 1e30).all():
         raise InputError(f"{place(int(np.argmin(np.abs(times) < 1e30)))}: the time is not finite")
     steps = np.diff(times)
@@ -57,6 +59,20 @@ def even_axis(
     return (start if abs(centred - start) < step / 2 else centred), step
 
 
+def _straight_line(times: Array) -> tuple[float, float] | None:
+    """The start and step of times that are plainly even. A long record is checked in pieces."""
+    start, step = float(times[0]), float(times[-1] - times[0]) / (len(times) - 1)
+    if not (step > 0 and abs(start) + step * len(times) < 1e30):
+        return None
+    ramp = step * np.arange(min(len(times), 32_768))
+    for first in range(0, len(times), len(ramp)):
+        misfit = times[first : first + len(ramp)] - ramp[: len(times) - first]
+        origin = start + step * first
+        if not origin - _JITTER * step <= misfit.min() <= misfit.max() <= origin + _JITTER * step:
+            return None
+    return start, step
+
+
 def _grain(times: Array) -> float:
     """The last printed digit of the largest times."""
     size = np.abs(times)
@@ -75,7 +91,7 @@ def _grain(times: Array) -> float:
 
 def segment_count(times: Array) -> int:
     """How many equal records follow one another, each with its time starting again."""
-    restarts = np.flatnonzero(np.diff(times) < 0) + 1
+    restarts = np.flatnonzero(times[1:] < times[:-1]) + 1
     if not len(restarts) or restarts[0] < 8 or len(times) != restarts[0] * (len(restarts) + 1):
         return 1
     records = times.reshape(-1, restarts[0])
@@ -83,20 +99,45 @@ def segment_count(times: Array) -> int:
     return len(records) if np.abs(records - records[0]).max() <= 2 * step else 1
 
 
+def appended_segments(times: Array) -> int:
+    """How many equal records follow one another, each a pause after the one before."""
+    steps = np.diff(times)
+    jumps = np.flatnonzero(steps > 10 * np.median(steps)) + 1
+    if (
+        len(jumps)
+        and jumps[0] >= 8
+        and np.array_equal(jumps, range(jumps[0], len(times), jumps[0]))
+    ):
+        return 1 if len(times) % jumps[0] else len(jumps) + 1
+    return 1
+
+
 def counts_rows(values: Array) -> bool:
-    """Whether a column is 0, 1, 2… or 1, 2, 3…"""
-    return values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+    """Whether a column is whole numbers that go up by one."""
+    if len(values) < 2 or values[1] - values[0] != 1 or not float(values[0]).is_integer():
+        return False
+    return bool((np.diff(values) == 1).all())
 
 
-def seconds_per_unit(stated: str | None, step: float, count: int, request: Request) -> float:
-    """The unit of a time column: the file's, or else the user's, or else a guess that is noted."""
+def rises(values: Array) -> bool:
+    """Like a time column, even a faulty one: it all but never falls."""
+    steps = np.diff(values[:20_000])
+    down, up = np.count_nonzero(steps < 0), np.count_nonzero(steps > 0)
+    return bool(up > 20 * down and up >= min(20, len(steps) / 2))
+
+
+def seconds_per_unit(
+    stated: str | None, step: float, count: int, known_step: float | None, request: Request
+) -> float:
+    """The unit of a time column: the file's, the user's, the one that gives `known_step`, or else
+    a guess that is noted."""
     if stated is not None:
         unit = unit_name(stated, "time")
-        if request.time_unit not in (None, unit):
+        if request.time_unit == unit:
+            request.take("time_unit")
+        elif request.time_unit is not None:
             request.note(f"the file gives its times in {unit}, so {request.time_unit} is not used")
-    elif request.time_unit is not None:
-        unit = request.time_unit
-    else:
+    elif not (unit := request.take("time_unit") or unit_that_gives(step, known_step) or ""):
         # An ultrasonic record lasts from a few microseconds to a few milliseconds.
         span = step * (count - 1)
         if step < 2e-5 or span < 0.03:
@@ -107,3 +148,9 @@ def seconds_per_unit(stated: str | None, step: float, count: int, request: Reque
             unit = "us" if span < 3000 or step < 0.5 else "ns"
         request.note(f"no time unit is given, so {unit} was inferred; --time-unit sets it")
     return float(to_si(1.0, unit, "time"))
+
+
+def unit_that_gives(step: float, seconds: float | None) -> str | None:
+    """The unit in which a bare `step` is that many seconds, if there is one."""
+    units = ("s", "ms", "us", "ns", "ps") if seconds else ()
+    return next((u for u in units if abs(to_si(step, u, "time") / seconds - 1) < 0.01), None)

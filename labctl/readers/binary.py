@@ -8,13 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labctl.errors import InputError
-from labctl.readers.model import SAMPLE_LIMIT
+from labctl.readers.model import require_within_limits
 
 PEAK_DETECT = "peak-detect record: each minimum and maximum is read as their midpoint"
 
 
 @dataclass(frozen=True)
 class Bytes:
+    """A file's bytes, and the byte order of its fields."""
+
     data: bytes
     order: str = "<"
 
@@ -47,8 +49,7 @@ class Bytes:
     def samples(self, offset: int, count: int, kind: str) -> NDArray[Any]:
         dtype = np.dtype(self.order + kind)
         self.require(offset, count * dtype.itemsize, "the samples")
-        if count > SAMPLE_LIMIT:
-            raise InputError(f"{count} samples are over the limit of {SAMPLE_LIMIT}")
+        require_within_limits(count)
         if count < 2:
             raise InputError("has fewer than two samples")
         return np.frombuffer(self.data, dtype, count, offset)

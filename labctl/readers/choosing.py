@@ -28,7 +28,7 @@ def named_channel(channels: Sequence[Channel], wanted: str) -> Channel:
     for position, channel in enumerate(channels, 1):
         if not numbered and _bare(wanted) == str(position):
             return channel
-    names = ", ".join(channel.name for channel in channels)
+    names = ", ".join(channel.name for channel in channels[:16]) + ", …" * (len(channels) > 16)
     raise InputError(f"has no channel '{wanted}'; its channels are {names}")
 
 
@@ -38,6 +38,8 @@ def _bare(name: str) -> str:
 
 @dataclass(frozen=True)
 class _Shape:
+    """What a channel's waveform looks like."""
+
     channel: Channel
     flat: bool
     logic: bool

@@ -16,7 +16,7 @@ from labctl.units import is_unit
 SPACES = " "
 """As a delimiter: any run of spaces and tabs."""
 DELIMITERS = ("\t", ";", SPACES, ",", "|")
-LONGEST_LINE = 100_000
+LONGEST_LINE = 10_000_000
 
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*|,\d+)?|[.,]\d+)(?:[eEdD][-+]?\d+)?")
 _GROUPED = {

@@ -109,6 +109,8 @@ def _shape(cell: str) -> str:
 
 @dataclass(frozen=True)
 class Grid:
+    """A text file, parted into its header, its numbers and what follows them."""
+
     head: list[list[str]]
     """The cells of the lines above the numbers, without the empty lines."""
     head_text: str
@@ -118,10 +120,10 @@ class Grid:
     footer: str
 
 
-def sniff(lines: Sequence[str]) -> tuple[str, list[list[str]]]:
+def sniff(lines: Sequence[str], widest: int = HEAD) -> tuple[str, list[list[str]]]:
     """The delimiter, and the cells of some lines that are typical of the data."""
     filled = list(filter(str.strip, lines)) or [""]
-    sample = filled[len(filled) // 2 :: len(filled) // 32 + 1]
+    sample = [line[:widest] for line in filled[len(filled) // 2 :: len(filled) // 32 + 1]]
     best: tuple[float, str, list[list[str]]] = (-math.inf, "", [])
     for delimiter in delimited.DELIMITERS:
         if delimiter != "\t" and not any(delimiter in line for line in sample):
@@ -152,7 +154,9 @@ def find_grid(text: str) -> Grid:
     top = [split(line, delimiter) for line in lines[:40]] if has_settings else []
     aside = _settings_columns(top)
     columns = _numeric_columns(sample, aside)
-    start = _first_row(lines, delimiter, columns)
+    # Yokogawa leaves the first column of its samples empty, and fills it in the header.
+    indented = columns[0] == 1 and sum(not cells[0] for cells in sample if cells) > len(sample) / 2
+    start = _first_row(lines, delimiter, columns, indented)
     offset = sum(len(line) + 1 for line in lines[:start])
     end = _end_of_numbers(text, offset, delimiter, columns)
     sample += [split(line, delimiter) for line in lines[start : start + 8]]
@@ -200,19 +204,20 @@ def _numeric_columns(sample: Sequence[Sequence[str]], aside: set[int]) -> list[i
     if not columns:
         raise InputError("holds no columns of numbers")
     if len(columns) > 2 * CHANNEL_LIMIT:
-        raise InputError(
-            f"has more than the limit of {CHANNEL_LIMIT} channels; samples must run downwards"
-        )
+        raise InputError(f"has more than the limit of {CHANNEL_LIMIT} channels")
     return columns
 
 
-def _first_row(lines: Sequence[str], delimiter: str, columns: Sequence[int]) -> int:
+def _first_row(lines: Sequence[str], delimiter: str, columns: Sequence[int], indented: bool) -> int:
     """The first line of numbers. A few numbers above a row of titles are still the header."""
     start, run = None, 0
     for index, line in enumerate(lines):
         cells = split(line, delimiter)
         words = [cells[column] for column in columns if column < len(cells) and cells[column]]
         if not words or line.lstrip().startswith("#"):
+            continue
+        if (indented and cells[0][:1].isalpha()) or (run < 1 and _labels_columns(cells, columns)):
+            start = None
             continue
         numeric = [is_number(word) or bool(_NAN.fullmatch(word)) for word in words]
         titled = delimiter == delimited.SPACES and not all(map(is_number, cells[: len(words) + 1]))
@@ -226,6 +231,15 @@ def _first_row(lines: Sequence[str], delimiter: str, columns: Sequence[int]) -> 
     if start is None:
         raise InputError("holds no columns of numbers")
     return start - _is_damaged_row(lines[max(start - 2, 0) : start], delimiter, columns)
+
+
+def _labels_columns(cells: Sequence[str], columns: Sequence[int]) -> bool:
+    """Whether a row of numbers names the columns, as `0,1,2` from pandas or `,10,20,30` does."""
+    words = [cells[column] for column in columns if column < len(cells)]
+    if len(words) < 3 or not all(map(is_number, words[1:])):
+        return False
+    counted = words == [str(number) for number in range(len(words))]
+    return counted or (not words[0] and len(set(words)) == len(words))
 
 
 def _is_damaged_row(above: Sequence[str], delimiter: str, columns: Sequence[int]) -> bool:

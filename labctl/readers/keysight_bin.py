@@ -1,4 +1,4 @@
-"""Keysight and Agilent BIN, from InfiniiVision and Infiniium scopes."""
+"""Keysight and Agilent BIN, from InfiniiVision and Infiniium scopes, and Rigol's copy of it."""
 
 from dataclasses import replace
 from typing import Any
@@ -23,11 +23,11 @@ _SHORTEST_HEADER = 128
 
 
 def matches(head: bytes) -> bool:
-    return head[:2] == b"AG" and head[2:4].isdigit() and b"\0" in head[4:16]
+    return head[:2] in (b"AG", b"RG") and head[2:4].isdigit() and b"\0" in head[4:16]
 
 
 def read(data: bytes, request: Request) -> Contents:
-    file = Bytes(data)
+    file, rigol = Bytes(data), data.startswith(b"RG")
     # Version 3 states the sizes of the file and of each buffer in 64 bits.
     size_code, position = ("q", 16) if data[2:4] == b"03" else ("i", 12)
     count = file.integer(position - 4)
@@ -52,13 +52,18 @@ def read(data: bytes, request: Request) -> Contents:
             volts = buffers[min(buffers)]
         unit = _UNITS.get(file.integer(header + 52))
         t0, dt = file.double(header + 40), file.double(header + 32)
+        t0 = -t0 if rigol else t0  # Rigol stores how long before the trigger the record starts.
         channel = make_channel(label or str(index + 1), unit, volts, t0, dt)
-        found.setdefault(label if segment else f"\0{index}", []).append(channel)
+        found.setdefault(label if segment and (label or not rigol) else f"\0{index}", []).append(
+            channel
+        )
+    if rigol and data[position:].strip(b"\0"):
+        raise InputError("holds more than its header describes, as some MSO5000 firmware writes")
     channels = [
         replace(parts[0], segments=tuple(part.segments[0] for part in parts))
         for parts in found.values()
     ]
-    return "keysight-bin", channels
+    return "rigol-bin" if rigol else "keysight-bin", channels
 
 
 def _buffers(file: Bytes, header: int, size_code: str) -> tuple[dict[int, NDArray[Any]], int]:

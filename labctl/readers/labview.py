@@ -8,7 +8,7 @@ from itertools import islice, pairwise
 import numpy as np
 
 from labctl.errors import InputError
-from labctl.readers.columns import Layout, SampleColumn, to_channels
+from labctl.readers.columns import Layout, to_channels
 from labctl.readers.delimited import decimal_mark, fold, is_number, split
 from labctl.readers.grid import Block
 from labctl.readers.model import (
@@ -19,6 +19,7 @@ from labctl.readers.model import (
     Request,
     require_time,
 )
+from labctl.readers.roles import SampleColumn
 
 _END = "***End_of_Header***"
 _SPECIAL = re.compile(r"\*\*\*Start_Special\*\*\*.*?(?:\*\*\*End_Special\*\*\*|\Z)", re.DOTALL)
@@ -28,6 +29,8 @@ _HEADER_END = re.compile(_WORD_FIRST.pattern + r".*+\n[\s,;]*+[-+\d]")
 
 @dataclass(frozen=True)
 class _Segment:
+    """One block of samples, with the header in force for it."""
+
     settings: dict[str, list[str]]
     """Each row of the header by its first cell, with cells at the columns that they describe."""
     block: Block
@@ -116,7 +119,9 @@ def _channels(segment: _Segment, request: Request) -> Iterator[Channel]:
         signal.unit = _cell(settings, "y_unit_label", column) or None
         if signal.unit and fold(signal.unit) in ("s", "us"):
             signal.unit = f"[{signal.unit}]"  # A measured duration is not the time axis.
-        layout = Layout([*clock, signal], block.place, "s", start, step, timed=bool(clock))
+        layout = Layout(
+            [*clock, signal], block.place, "s", start, step, timed=bool(clock), unit="V"
+        )
         if expected and len(numbers) < expected:
             request.note(f"may be cut off: it has {len(numbers)} of {expected:.0f} stated samples")
         for channel in to_channels(layout, request):

@@ -47,7 +47,7 @@ Lines = list[tuple[int, str]]
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class LogCurve:
     """One column of a log."""
 
     name: str
@@ -81,7 +81,7 @@ class WellLog:
     well: str
     depth: Array
     """In metres, in the file's order."""
-    curves: Mapping[str, Curve]
+    curves: Mapping[str, LogCurve]
     """By mnemonic, in upper case. Of two with one name, the first."""
 
     def elastic(self, chosen: Mapping[str, str]) -> dict[str, Array]:
@@ -137,7 +137,7 @@ def _parse(text: str) -> WellLog:
     rows = _rows(data, len(definitions), _item(header.version, "DLM").upper(), wrapped)
     null = _item(header.well, "NULL")
     index, *others = (
-        Curve(item.original_mnemonic.strip().upper(), item.unit, cells, null)
+        LogCurve(item.original_mnemonic.strip().upper(), item.unit, cells, null)
         for item, cells in zip(header.curves, zip(*rows, strict=True), strict=True)
     )
     start = header.well["STRT"].unit if "STRT" in header.well else ""
@@ -238,7 +238,7 @@ def _float(cell: str) -> float | None:
         return None
 
 
-def _in_si(curve: Curve, unit: str, units: Mapping[str, float], hint: str) -> Array:
+def _in_si(curve: LogCurve, unit: str, units: Mapping[str, float], hint: str) -> Array:
     plain = re.sub(r"[\s.^()\[\]*]", "", unit.lower()).translate(str.maketrans("µμ³", "uu3"))
     for spelling, standard in _SPELLINGS.items():
         plain = re.sub(spelling, standard, plain)

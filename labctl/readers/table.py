@@ -51,6 +51,8 @@ def read_table(
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: is an old or encrypted workbook; save it as xlsx or CSV")
     zipped = start.startswith(b"PK\x03\x04")
+    if not zipped and sheet is not None:
+        raise InputError(f"{path}: is not a workbook, so --sheet would be ignored")
     if not zipped and "\0\0" in decode(start):
         raise InputError(f"{path}: is not text or xlsx, so it holds no table")
     data = read_bytes(path, SIZE_LIMIT)

@@ -20,6 +20,8 @@ _RULE = re.compile(r"[-=_*:+| ]*[-=_*]{3}[-=_*:+| ]*|```\w*")
 
 @dataclass(frozen=True)
 class Column:
+    """One column of a table, as its header describes it."""
+
     index: int
     header: str
     """As written, with the unit from a row of units added in brackets."""
@@ -30,6 +32,8 @@ class Column:
 
 @dataclass(frozen=True)
 class Header:
+    """The row of a table that names its columns."""
+
     columns: tuple[Column, ...]
     line: int
     """The last line of the header; 0 if the file has none."""

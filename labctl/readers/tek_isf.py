@@ -35,12 +35,18 @@ def matches(head: bytes) -> bool:
 def read(data: bytes, request: Request) -> Contents:
     channels: list[Channel] = []
     position = 0
+    sampled: set[str] = set()
     while curve := _CURVE.search(data, position, position + _LONGEST_PREAMBLE):
         if len(channels) == CHANNEL_LIMIT:
             raise InputError(f"has more than the limit of {CHANNEL_LIMIT} channels")
         settings = _settings(data[position : curve.start()].decode("latin-1"))
+        source, envelope = settings.get("WFI", "").split(",")[0], _is_envelope(settings)
         reader = _block if data[curve.end()] == ord("#") else _listed
         raw, position = reader(data, curve.end(), settings)
+        if envelope and source in sampled:
+            request.note("the envelope that is stored beside the samples is left out")
+            continue
+        sampled |= set() if envelope else {source}
         channels.append(_channel(raw, settings, str(len(channels) + 1), request))
     if not channels or matches(data[position : position + 100].lstrip(b";")):
         raise InputError("is cut off or damaged: no :CURVE follows the preamble")
@@ -53,6 +59,10 @@ def _settings(preamble: str) -> dict[str, str]:
         if short := next((short for short in _KEYS if key.upper().startswith(short)), None):
             settings[short] = value.strip().strip('"')
     return settings
+
+
+def _is_envelope(settings: dict[str, str]) -> bool:
+    return settings.get("PT_F", "").upper().startswith("ENV")
 
 
 def _number(settings: dict[str, str], key: str, default: float | None = None) -> float:
@@ -98,7 +108,7 @@ def _channel(raw: NDArray[Any], settings: dict[str, str], number: str, request: 
     volts += _number(settings, "YZE", 0)
     dt = _number(settings, "XIN")
     t0 = _number(settings, "XZE", 0) - _number(settings, "PT_O", 0) * dt
-    if settings.get("PT_F", "").upper().startswith("ENV"):
+    if _is_envelope(settings):
         volts, dt = midpoints(volts), 2 * dt
         request.note(PEAK_DETECT)
     name = settings.get("WFI", "").split(",")[0] or number

@@ -4,7 +4,7 @@ import numpy as np
 
 from labctl.errors import InputError
 from labctl.readers.binary import PEAK_DETECT, Bytes, at_full_scale, midpoints
-from labctl.readers.model import Contents, Request, make_channel, require_time
+from labctl.readers.model import SEGMENT_LIMIT, Contents, Request, make_channel, require_time
 
 # Where the vertical axis, the time axis and the curve's offsets are described.
 _OFFSETS = {b"001": (166, 478, 800), b"002": (168, 480, 802), b"003": (168, 488, 818)}
@@ -38,13 +38,22 @@ def read(data: bytes, request: Request) -> Contents:
     stride = max(padded_end, buffer_end) if frames > 1 else end
     if not start < end <= stride or start % width or stride % width:
         raise InputError(f"is damaged: its record runs from byte {start} to {end} of {stride}")
+    if frames > SEGMENT_LIMIT and frames * stride <= len(data):
+        raise InputError(f"has more than the limit of {SEGMENT_LIMIT} segments")
     raw = file.samples(file.integer(16), frames * stride // width, _SAMPLE_TYPES[code])
     raw = raw.reshape(frames, -1)[:, start // width : end // width]
+    # The trigger falls between samples. Each frame's header says where, as a fraction of one.
+    places = [curve - 30, *range(curve + 24, curve + 24 * frames, 24)]
+    fractions = np.array([file.double(at) for at in places])
+    if not (np.abs(fractions) <= 1).all():
+        request.note("the trigger's place between samples is not valid, and is left out")
+        fractions[:] = 0
     if frames > 1 and version != b"001" and file.integer(154, "H"):
         raw = raw[:-1]  # The scope's own average or envelope of the other frames.
 
     volts = raw.astype(np.float64) * file.double(vertical) + file.double(vertical + 8)
-    dt, t0 = file.double(horizontal), file.double(horizontal + 8)
+    dt = file.double(horizontal)
+    t0 = (file.double(horizontal + 8) + dt * fractions[: len(raw)]).tolist()
     if file.integer(vertical + 76) == _MIN_MAX:
         volts, dt = midpoints(volts), 2 * dt
         request.note(PEAK_DETECT)

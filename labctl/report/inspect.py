@@ -13,17 +13,15 @@ _MOST_PANELS = 16
 _COLUMNS = 4000
 
 
-def plot_file(file: ScopeFile, signal: Channel) -> Figure:
-    """One panel per channel, with the signal in colour."""
-    channels = list(file.channels[:_MOST_PANELS])
-    if signal not in channels:
-        channels[-1] = signal
+def plot_file(file: ScopeFile, signal: Channel | None) -> Figure:
+    """One panel per channel, with the signal in colour. Of many traces, an even selection."""
+    channels = list(file.channels[:: -(-len(file.channels) // _MOST_PANELS)])
     drawing = style.figure(8, 1.2 + 1.6 * len(channels))
     panels = drawing.subplots(len(channels), sharex=True, squeeze=False)[:, 0]
-    unit = time_unit_for(signal.trace.end - signal.trace.t0)
+    unit = time_unit_for(channels[0].trace.end - channels[0].trace.t0)
     for panel, channel in zip(panels, channels, strict=True):
         times, volts = _outline(channel.trace)
-        colour = style.COLOURS[0] if channel is signal else "#777777"
+        colour = style.COLOURS[0] if signal in (channel, None) else "#777777"
         panel.plot(from_si(times, unit, "time"), volts, color=colour, linewidth=0.7)
         panel.set_ylabel(style.plain(f"{channel.name} ({channel.unit})"))
         panel.margins(x=0)

@@ -12,18 +12,32 @@ from tests.files.records import assert_is_the_record
 LAYOUTS = text_layouts.LAYOUTS | binary_layouts.LAYOUTS
 
 
-def test_real_files_give_their_expected_values(shared, cli):
-    folder = shared / "data" / "scope-files"
+@pytest.mark.parametrize("name", ["scope-files", "more-scope-files"])
+def test_real_files_give_their_expected_values(name, shared, cli):
+    folder = shared / "data" / name
     expected = list(csv.DictReader((folder / "expected.csv").read_text().splitlines()))
     assert expected
     for row in expected:
         found = json.loads(cli("inspect", folder / row["file"], "--json").out)
         first, step = found["channels"][0], float(row["dt_s"])
-        assert (found["format"], len(found["channels"])) == (row["format"], int(row["channels"]))
+        assert name != "scope-files" or found["format"] == row["format"]
+        assert len(found["channels"]) == int(row["channels"]), row["file"]
         assert first["samples"] == int(row["samples"]), row["file"]
-        assert first["t0_s"] == pytest.approx(float(row["t0_s"]), abs=step / 1000), row["file"]
+        # The list leaves out where, within a sample, the trigger of a WFM file fell.
+        slack = step if row["format"] == "tek-wfm" else step / 1000
+        assert first["t0_s"] == pytest.approx(float(row["t0_s"]), abs=slack), row["file"]
         for key in ("dt_s", "min_v", "max_v"):
             assert first[key] == pytest.approx(float(row[key]), rel=1e-5, abs=0), row["file"]
+
+
+def test_one_record_starts_at_one_time_as_wfm_csv_and_mat(shared):
+    names = [
+        "scope-files/tek-v3-50k.wfm",
+        "scope-files/tek-dpo-mso64.csv",
+        "more-scope-files/tek-mso64.mat",
+    ]
+    starts = [read_trace(shared / "data" / name).t0 for name in names]
+    assert starts == pytest.approx([-9.99966406e-07] * 3, abs=1e-14)
 
 
 @pytest.mark.parametrize("name", LAYOUTS)

@@ -348,10 +348,10 @@ LAYOUTS = {
         "#Digilent WaveForms Oscilloscope Acquisition\n#Sample rate: 5e+07Hz\n#Samples: 400\n\n"
         "Time (s),Channel 1 (V)\n" + ONE,
     ),
-    "rohde": ("text", ["C1"], "in s,C1 in V\n" + ONE),
+    "rohde": ("rohde-schwarz-csv", ["C1"], "in s,C1 in V\n" + ONE),
     "gw instek": (
-        "text",
-        ["1"],
+        "gwinstek-csv",
+        ["CH1"],
         f"Format,1.0B,\nMemory Length,{COUNT},\nSource,CH1,\nVertical Units,V,\n"
         f"Horizontal Units,S,\nSampling Period,{DT:.3e},\nMode,Detail,\nWaveform Data,\n"
         + ONE.replace("\n", ",\n"),
