@@ -44,14 +44,19 @@ def write_segy(results: Results, wave: Wave, path: Path) -> bool:
         raise InputError(
             f"{path}: the {wave} traces differ too much in sampling for one SEG-Y file"
         )
+    offsets = _offsets([r.wave_conditions.get(wave, r.conditions).differential for r, *_ in steps])
     with replacing(path) as file:
         file.write(_textual_header(results.sample.name, wave, stretch, dt))
         file.write(_binary_header(len(steps), interval, count))
         for number, (record, pick, _, _) in enumerate(steps, 1):
             if trace := run.read_trace(record.number, wave):
                 fields: list[Field] = [(1, "i", number), (5, "i", number)]
-                # One line of steps, so that programs that expect a survey's geometry find one.
-                fields += [(29, "h", 1), (189, "i", 1), (193, "i", record.number)]
+                fields += [
+                    (29, "h", 1),
+                    (189, "i", 1),
+                    (193, "i", 1),
+                    (37, "i", offsets[number - 1]),
+                ]
                 fields += _trace_fields(
                     trace, dt, record.wave_conditions.get(wave, record.conditions)
                 )
@@ -60,6 +65,20 @@ def write_segy(results: Results, wave: Wave, path: Path) -> bool:
                 file.write(_packed(240, 1, fields))
                 file.write(_samples(trace, dt, count))
     return True
+
+
+def _offsets(differentials: Sequence[float]) -> list[int]:
+    """The file is one gather, with differential pressure in kPa as the offset.
+
+    Seismic programs refuse a gather in which an offset repeats, so a repeat takes the next number.
+    """
+    offsets: dict[int, None] = {}
+    for pressure in differentials:
+        offset = round(pressure / 1e3)
+        while offset in offsets:
+            offset += 1
+        offsets[offset] = None
+    return list(offsets)
 
 
 def _time_scale(dt: float) -> tuple[int, int]:
@@ -112,14 +131,11 @@ def _trace_fields(trace: Trace, dt: float, state: Conditions) -> list[Field]:
 
 def _step_fields(record: StepRecord, wave: Wave, pick: float | None) -> list[Field]:
     state = record.wave_conditions.get(wave, record.conditions)
-    kilopascals = [round(p / 1e3) for p in (state.differential, state.confining, state.pore)]
     return [
         *((position, "i", record.number) for position in (segy.STEP, 21)),
         (segy.WAVE, "i", WAVES.index(wave) + 1),
-        *(
-            (position, "i", p)
-            for position, p in zip((37, segy.CONFINING, segy.PORE), kilopascals, strict=True)
-        ),
+        (segy.CONFINING, "i", round(state.confining / 1e3)),
+        (segy.PORE, "i", round(state.pore / 1e3)),
         (71, "h", 1),
         (
             segy.FIRST_BREAK,
@@ -162,7 +178,7 @@ def _textual_header(sample: str, wave: Wave, stretch: int, dt: float) -> bytes:
         "TRACE HEADER BYTES:",
         "  9-12    STEP (ALSO 21-24)",
         "  13-16   WAVE: 1 P, 2 S1, 3 S2",
-        "  37-40   DIFFERENTIAL PRESSURE, KPA",
+        "  37-40   DIFFERENTIAL PRESSURE, KPA. A REPEAT TAKES THE NEXT FREE NUMBER",
         "  41-44   AXIAL STRESS ABOVE CONFINING, KPA",
         "  45-48   TEMPERATURE, MILLIKELVIN. 0 IF NOT MEASURED",
         "  49-52   SUM OF: 1 AXIAL STRESS MEASURED, 2 CLIPPED, 4 IN COUNTS",
@@ -171,7 +187,7 @@ def _textual_header(sample: str, wave: Wave, stretch: int, dt: float) -> bytes:
         "  81-84   FIRST BREAK, TRUE NANOSECONDS. 0 IF NONE",
         "  85-88   SAMPLES BEFORE THE PADDING OF ZEROS",
         "  109-110 FIRST SAMPLE, SCALED MILLISECONDS, WITH THE SCALAR IN 215-216",
-        "  189-196 INLINE 1, AND THE STEP AS THE CROSSLINE",
+        "  189-196 INLINE 1 AND CROSSLINE 1: THE FILE IS ONE GATHER",
         "  203-204 UNIT: 2 VOLTS, 0 UNKNOWN",
         "  233-240 FIRST SAMPLE, TRUE SECONDS, IEEE DOUBLE",
     ]

@@ -176,7 +176,9 @@ def _counts_samples(
         return bool(step or not request.time_unit)
     if not axis.counts_rows(clock.values):
         return False
-    return unit is None or (step is not None and abs(to_si(1.0, unit, "time") / step - 1) > 0.01)
+    if unit is None or (unit == "s" and not request.time_unit):
+        return True  # Seconds are assumed of an instrument's times, and no scope is that slow.
+    return step is not None and abs(to_si(1.0, unit, "time") / step - 1) > 0.01
 
 
 def _counted_axis(

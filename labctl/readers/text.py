@@ -82,7 +82,10 @@ def _layout(grid: Grid, header: TextHeader, kind: str) -> Layout:
     unit = next((word for word in words if is_unit(word, "time")), "s" if known else None)
     layout = Layout([], grid.block.place, unit, step=keys.step(known), infinity_is_clipping=known)
     if known:
-        layout.start, layout.unit = keys.start(), "V"
+        layout.start, layout.unit = (
+            keys.start(),
+            keys.unit if is_unit(keys.unit or "", "voltage") else "V",
+        )
     else:
         layout.keys, layout.unit = keys, keys.unit
     return layout

@@ -45,7 +45,9 @@ def make_of(grid: Grid, header: TextHeader, request: Request) -> str:
     first = titles[grid.block.columns[0]] if titles else None
     second = titles[1] if len(titles) > 1 else ""
     in_brackets = bool(titles and units) and all(u.startswith("(") for u in header.units if u)
-    rigol = re.fullmatch(r"(x(_s|_ch_?\d)?)?", first or "") or re.fullmatch(r"ch\dv", second)
+    rigol = re.fullmatch(r"x(_s|_ch_?\d)?", first or "x" * bool(units)) or re.fullmatch(
+        r"ch\dv", second
+    )
     marks = {
         "gwinstek-csv": "memorylength" in keys and "samplingperiod" in keys,
         "yokogawa-csv": "hresolution" in keys and "tracename" in keys,
@@ -56,7 +58,7 @@ def make_of(grid: Grid, header: TextHeader, request: Request) -> str:
         "tek-dpo-csv": first == "time"
         and "sampleinterval" in keys
         and ("model" in keys or "recordlength" in keys),
-        "tek-dat": grid.block.columns == [0] and not grid.head and _is_tek_dat(grid),
+        "tek-dat": grid.block.columns == [0] and _is_tek_dat(grid),
         "keysight-csv": first == "x_axis" or ("xinc" in keys and "xorg" in keys),
         "rigol-csv": "increment" in titles
         or "tinc" in keys

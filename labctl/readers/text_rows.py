@@ -75,6 +75,9 @@ def _runs_across(
     timed_down = _is_ramp(down) and not counts_rows(down)
     if named_as_time(titled(down, first[0])) and timed_across != timed_down:
         return timed_across
+    titled_otherwise = _is_word(first[0]) and not named_as_time(titled(down, first[0]))
+    if titled_otherwise and width >= 4 * rows:
+        return True
     if timed_down and (rows >= 4 * width or (not timed_across and 4 * rows > width)):
         return False
     if timed_across and (width >= 4 * rows or (not timed_down and 4 * width > rows)):

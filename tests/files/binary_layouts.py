@@ -40,7 +40,7 @@ def isf(kind=">i2", short=False, name="Ch1", codes=CODES, gain=GAIN, count=None,
     return f"{head} #{len(str(raw.nbytes))}{raw.nbytes}".encode() + raw.tobytes()
 
 
-def wfm(version=3, order="<", kind="i2", frames=(CODES,)):
+def wfm(version=3, order="<", kind="i2", frames=(CODES,), fractions=()):
     vertical, horizontal, curve, size = {
         1: (166, 478, 800, 820),
         2: (168, 480, 802, 822),
@@ -57,6 +57,7 @@ def wfm(version=3, order="<", kind="i2", frames=(CODES,)):
         *((vertical, "d", GAIN), (vertical + 8, "d", 0.5), (vertical + 20, "20s", b"V")),
         (vertical + 72, "i", {"i2": 0, "i4": 1, "f4": 4, "f8": 5, "i1": 7}[kind]),
         *((horizontal, "d", DT), (horizontal + 8, "d", T0), (horizontal + 20, "20s", b"s")),
+        *zip((curve - 30, curve + 24, curve + 48), "ddd", fractions, strict=False),
         *((curve + 4 * n, "I", offset) for n, offset in enumerate(offsets)),
     )
     padded = [np.pad(codes - 25, 16, constant_values=99) for codes in frames]
@@ -124,6 +125,7 @@ LAYOUTS = {
     "isf floats": ("tek-isf", ["Math"], isf(">f4", name="Math")),
     "isf two": ("tek-isf", ["Ch1", "Ch2"], isf() + isf(name="Ch2", codes=CODES * 0)),
     "isf listed": ("tek-isf", ["Ch1"], isf().partition(b":CURVE")[0] + _LISTED),
+    "isf with its envelope": ("tek-isf", ["Ch1"], isf() + b";" + isf(extra="PT_FMT ENV;")),
     "isf mdo": (
         "tek-isf",
         ["Ch1"],

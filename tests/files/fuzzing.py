@@ -1,4 +1,4 @@
-"""Seeded damage to every kind of input: `python -m tests.files.fuzzing SEED ROUNDS`.
+"""Seeded damage to every kind of input: `python -m tests.files.fuzzing SEED ROUNDS [NAMES]`.
 
 A parser may return or raise InputError. Anything else is printed, as is a case that takes too
 long. This runs as a process of its own, so that its memory can be capped.
@@ -13,6 +13,7 @@ import time
 import traceback
 import warnings
 import zipfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -28,9 +29,17 @@ from labctl.importing.from_names import list_folder
 from labctl.importing.from_table import list_table
 from labctl.importing.pressure_log import join_log
 from labctl.importing.shots import make_steps
-from labctl.readers import read_trace
+from labctl.readers import read_traces
+from labctl.readers.las import read_las
 from labctl.units import parse_quantity
-from tests.files import binary_layouts, text_layouts
+from tests.files import (
+    binary_layouts,
+    container_layouts,
+    maker_layouts,
+    matrix_layouts,
+    text_layouts,
+)
+from tests.files.records import DT
 
 MEMORY = 1_500_000_000
 SECONDS = 5
@@ -117,11 +126,11 @@ def workbook():
     return binary_layouts.xlsx(*([int(c) if c.isdigit() else c for c in row] for row in rows))
 
 
-def trace(path):
-    found = read_trace(path)
-    assert np.isfinite(found.volts).all()
-    assert np.isfinite(found.end)
-    assert found.end > found.t0
+def trace(path, **options):
+    for found in read_traces(path, **options):
+        assert np.isfinite(found.volts).all()
+        assert np.isfinite(found.end)
+        assert found.end > found.t0
 
 
 def table(path):
@@ -138,8 +147,21 @@ def typed(parse):
 
 def targets():
     """Each parser, with a sound input for it."""
-    for name, (_, _, content) in (text_layouts.LAYOUTS | binary_layouts.LAYOUTS).items():
+    layouts = text_layouts.LAYOUTS | binary_layouts.LAYOUTS | container_layouts.LAYOUTS
+    for name, (_, _, content) in (
+        layouts | maker_layouts.LAYOUTS | maker_layouts.UNTRIGGERED
+    ).items():
         yield name, trace, content
+    untimed = {name: content for name, (_, _, content) in maker_layouts.UNTIMED.items()}
+    for name, content in (untimed | container_layouts.UNSCALED | matrix_layouts.UNTIMED).items():
+        yield name, partial(trace, sample_interval=DT), content
+    for name, content in matrix_layouts.TIMED.items():
+        yield name, trace, content
+    yield (
+        "las",
+        lambda path: read_las(path).elastic({}),
+        (ROOT / "examples/scenarios/well.las").read_bytes(),
+    )
     documents = {
         "labctl/templates/sample.toml": load_sample,
         "labctl/templates/rig.toml": load_rig,
@@ -159,11 +181,13 @@ def targets():
         yield "pattern", typed(lambda t, at: list_folder(at.parent, t, "", None, False)), PATTERN
 
 
-def fuzz(seed, rounds, folder):
+def fuzz(seed, rounds, folder, names=""):
     (folder / "index.csv").write_text(TABLE)
     (folder / "a_1000_p_up1_1015.csv").touch()
     path, cases, failures = folder / "input", 0, 0
     for number, (name, parse, content) in enumerate(targets()):
+        if not re.search(names, name):
+            continue
         sound = content.encode() if isinstance(content, str) else content
         path.write_bytes(sound)
         parse(path)
@@ -196,4 +220,4 @@ if __name__ == "__main__":
         resource.setrlimit(resource.RLIMIT_AS, (held + MEMORY, held + MEMORY))
     warnings.simplefilter("error", RuntimeWarning)
     with tempfile.TemporaryDirectory() as scratch:
-        sys.exit(bool(fuzz(int(sys.argv[1]), int(sys.argv[2]), Path(scratch))))
+        sys.exit(bool(fuzz(int(sys.argv[1]), int(sys.argv[2]), Path(scratch), *sys.argv[3:])))

@@ -5,11 +5,13 @@ import json
 
 import pytest
 
+from labctl.errors import InputError
 from labctl.readers import read_file, read_trace
-from tests.files import binary_layouts, text_layouts
-from tests.files.records import assert_is_the_record
+from tests.files import binary_layouts, container_layouts, maker_layouts, text_layouts
+from tests.files.records import DT, T0, assert_is_the_record
 
-LAYOUTS = text_layouts.LAYOUTS | binary_layouts.LAYOUTS
+TEXTS = text_layouts.LAYOUTS | maker_layouts.LAYOUTS
+LAYOUTS = TEXTS | binary_layouts.LAYOUTS | container_layouts.LAYOUTS
 
 
 @pytest.mark.parametrize("name", ["scope-files", "more-scope-files"])
@@ -49,6 +51,19 @@ def test_layout(name, saved):
     assert file.channels[0].unit == "V"
 
 
+@pytest.mark.parametrize("name", maker_layouts.UNTRIGGERED | maker_layouts.UNTIMED)
+def test_layout_that_leaves_out_part_of_its_time_axis(name, saved):
+    kind, channels, content = (maker_layouts.UNTRIGGERED | maker_layouts.UNTIMED)[name]
+    path, step = saved(content), DT if name in maker_layouts.UNTIMED else None
+    if step:
+        with pytest.raises(InputError, match="give the step with --sample-interval"):
+            read_file(path)
+    assert "taken as the trigger" in " ".join(read_file(path, sample_interval=step).notes)
+    file = read_file(path, sample_interval=step, start_time=T0)
+    assert (file.format, [channel.name for channel in file.channels]) == (kind, channels)
+    assert_is_the_record(file.channels[0].trace)
+
+
 RESAVED = {
     "crlf": lambda text: text.replace("\n", "\r\n"),
     "cr": lambda text: text.replace("\n", "\r"),
@@ -67,7 +82,7 @@ RESAVED = {
 
 @pytest.mark.parametrize("change", RESAVED)
 def test_every_text_reads_the_same_however_it_was_saved(change, saved):
-    for name, (_, channels, text) in text_layouts.LAYOUTS.items():
+    for name, (_, channels, text) in TEXTS.items():
         path = saved(RESAVED[change](text), name)
         assert len(read_file(path).channels) == len(channels), name
         assert_is_the_record(read_trace(path))
