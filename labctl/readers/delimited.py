@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labctl.errors import InputError
+from labctl.readers.printed_numbers import read_printed
 from labctl.units import is_unit
 
 SPACES = " "
@@ -25,6 +26,7 @@ _GROUPED = {
 }
 _ANY_NUMBER = re.compile("|".join(form.pattern for form in (_NUMBER, *_GROUPED.values())))
 _EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_SURELY_A_POINT = re.compile(r"[-+]?\d+\.(\d{1,2}|\d{4,50}|\d{1,50}[eE][-+]?\d+)")
 _WORD = re.compile(r'"[^"]*"|[^\s"]+(?:\s+[(\[][^\s()\[\]]{1,12}[)\]])?')
 _BRACKETED = re.compile(r"(.*?)\s*[(\[{]([^()\[\]{}]*)[)\]}]\W*", re.DOTALL)
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\u200b": None, "\ufeff": None})
@@ -52,7 +54,7 @@ def tidy(cell: str) -> str:
 
 def is_number(cell: str) -> bool:
     """Whether the cell is a finite number, with either decimal mark."""
-    cell = tidy(cell)
+    cell = cell.strip() if cell.isascii() else tidy(cell)
     return len(cell) < 100 and _ANY_NUMBER.fullmatch(cell) is not None
 
 
@@ -74,6 +76,9 @@ def could_be_thousands(cell: str) -> bool:
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark that most of the tidy cells prove, if any does."""
+    cells = list(cells)
+    if not any("," in cell for cell in cells) and any(map(_SURELY_A_POINT.fullmatch, cells)):
+        return "."
     votes = {".": 0, ",": 0}
     for cell in cells:
         if "." in cell or "," in cell:
@@ -96,6 +101,7 @@ def name_and_unit(header: str) -> tuple[str, str | None]:
     return header, None
 
 
+@lru_cache(maxsize=1024)
 def fold(name: str) -> str:
     """A name in lower case, with one underscore for each run of spaces and punctuation."""
     return re.sub(r"[\W_]+", "_", tidy(name).casefold()).strip("_")
@@ -119,20 +125,27 @@ def clean_block(
     """
     if "#" in chunk or (mark == "," and (delimiter == "," or "." in chunk)):
         return None
-    lines = (chunk.replace(",", ".") if mark == "," else chunk).split("\n")
+    chunk = chunk.replace(",", ".") if mark == "," else chunk
+    leading = columns[-1] < len(columns) and delimiter != SPACES
+    if leading and (block := read_printed(chunk, delimiter, len(columns))) is not None:
+        return block
+    lines = chunk.split("\n")
+    gaps = next(filter(None, lines), "").count(delimiter)
+    # NumPy holds the lines to one length only if it reads all their cells.
+    whole = delimiter == SPACES or len(columns) == gaps + 1
     try:
         with warnings.catch_warnings(action="ignore"):
             block = np.loadtxt(
                 lines,
                 delimiter=None if delimiter == SPACES else delimiter,
-                usecols=None if delimiter == SPACES else columns,
+                usecols=None if whole else columns,
                 comments=None,
-                quotechar='"',
+                quotechar='"' if '"' in chunk else None,
                 ndmin=2,
             )
-        if delimiter == SPACES:
+        if whole and (block.shape[1] != len(columns) or columns[-1] >= len(columns)):
             block = block[:, columns]
-        elif chunk.count(delimiter) != len(block) * next(filter(None, lines), "").count(delimiter):
+        elif not whole and chunk.count(delimiter) != len(block) * gaps:
             return None
     except (ValueError, IndexError):
         return None

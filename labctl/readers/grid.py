@@ -34,15 +34,19 @@ class Block:
 
     def read(self) -> Array:
         """One row per line and one column for each of `columns`, with NaN for an empty cell."""
-        parts, number = [np.empty((0, len(self.columns)))], self.first_line
+        parts: list[Array] = []
+        position, counted, number = 0, 0, self.first_line
         for chunk in delimited.chunks(self.text):
             part = delimited.clean_block(chunk, self.delimiter, self.mark, self.columns)
             if part is None:
+                number, counted = number + self.text.count("\n", counted, position), position
                 rows = [self._numbers(cells, line) for line, cells in self._rows(chunk, number)]
                 part = np.array(rows, dtype=np.float64).reshape(-1, len(self.columns))
             parts.append(part)
-            number += chunk.count("\n")
-        return np.concatenate(parts)
+            position += len(chunk)
+        # Column by column in memory, so that no channel has to be copied again.
+        numbers = np.empty((sum(map(len, parts)), len(self.columns)), order="F")
+        return np.concatenate(parts, out=numbers) if parts else numbers
 
     def place(self, row: int) -> str:
         """The line that a row came from."""
@@ -84,7 +88,7 @@ class Block:
         """Refuse a text that stops in the middle of its last line."""
         if self.text.endswith("\n") or "\n" not in self.text:
             return
-        lines = self.text[-20_000:].split("\n")[1:][-30:]
+        lines = self.text[-20_000:].rsplit("\n", 31)[1:][-30:]
         *before, last = (split(line, self.delimiter) for line in lines if line or lines == [""])
         if len(before) < 2:
             return
@@ -122,8 +126,8 @@ class Grid:
 
 def sniff(lines: Sequence[str], widest: int = HEAD) -> tuple[str, list[list[str]]]:
     """The delimiter, and the cells of some lines that are typical of the data."""
-    filled = list(filter(str.strip, lines)) or [""]
-    sample = [line[:widest] for line in filled[len(filled) // 2 :: len(filled) // 32 + 1]]
+    filled = list(filter(str.strip, lines[:: len(lines) // 200 * 2 + 1])) or [""]
+    sample = [line[:widest] for line in filled[len(filled) // 2 :: len(filled) // 16 + 1]]
     best: tuple[float, str, list[list[str]]] = (-math.inf, "", [])
     for delimiter in delimited.DELIMITERS:
         if delimiter != "\t" and not any(delimiter in line for line in sample):
@@ -256,7 +260,7 @@ def _is_damaged_row(above: Sequence[str], delimiter: str, columns: Sequence[int]
 def _end_of_numbers(text: str, offset: int, delimiter: str, columns: Sequence[int]) -> int:
     """Where the numbers stop, if a few lines of words follow them."""
     end = position = len(text)
-    tail = text[max(offset, len(text) - 5000) :].split("\n")[1:]
+    tail = text[max(offset, len(text) - 5000) :].rsplit("\n", 4 * _LONGEST_FOOTER)[1:]
     for line in islice(reversed(tail), 4 * _LONGEST_FOOTER):
         position -= len(line) + 1
         cells = split(line, delimiter)
