@@ -10,7 +10,7 @@ from typing import Any
 
 from labctl.errors import InputError
 from labctl.importing.shots import Shot
-from labctl.readers import ScopeFile, read_file
+from labctl.readers import Channel, ScopeFile, read_file
 from labctl.readers.choosing import signal_channels
 from labctl.readers.files import chosen_trace, is_set_of_traces, narrowed
 from labctl.readers.model import UnreadableFile
@@ -72,7 +72,12 @@ def _is_sequence(file: ScopeFile) -> bool:
 
 def trace_count(file: ScopeFile) -> int:
     """How many traces `Shot.trace` can choose from: the segments of a sequence, or the channels."""
-    return len(file.channels[0].segments if _is_sequence(file) else file.channels)
+    return len(file.channels[0].segments if _is_sequence(file) else _in_place(file))
+
+
+def _in_place(file: ScopeFile) -> list[Channel | None]:
+    """The channels as the file counts them, with None for an empty one."""
+    return [each for channel in file.channels for each in [*[None] * channel.skipped, channel]]
 
 
 def _with_trace(file: ScopeFile, trace: str) -> ScopeFile:
@@ -82,7 +87,11 @@ def _with_trace(file: ScopeFile, trace: str) -> ScopeFile:
         raise InputError(f"{file.path}: has no trace {trace}; they are 1 to {trace_count(file)}")
     if _is_sequence(file):
         return narrowed(file, None, int(trace))
-    return replace(file, channels=(file.channels[int(trace) - 1],))
+    if (channel := _in_place(file)[int(trace) - 1]) is None:
+        raise InputError(
+            f"{file.path}: trace {trace} is empty; list the others in a column 'trace'"
+        )
+    return replace(file, channels=(channel,))
 
 
 @dataclass

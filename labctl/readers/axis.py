@@ -102,7 +102,7 @@ def segment_count(times: Array) -> int:
 def appended_segments(times: Array) -> int:
     """How many equal records follow one another, each a pause after the one before."""
     steps = np.diff(times)
-    jumps = np.flatnonzero(steps > 10 * np.median(steps)) + 1
+    jumps = np.flatnonzero(steps > 10 * np.median(steps if len(steps) else 0)) + 1
     if (
         len(jumps)
         and jumps[0] >= 8

@@ -1,7 +1,7 @@
 """Columns of numbers to channels: which rows each channel fills, its time axis and its unit."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -53,14 +53,16 @@ def to_channels(layout: Layout, request: Request) -> list[Channel]:
     channels: list[Channel] = []
     clock = clocks[0] if clocks else None
     axes: dict[tuple[object, ...], tuple[list[float], float]] = {}
-    times = set(clocks)
+    times, position, skipped = set(clocks), 0, 0
     for column in series:
         if column in times:
             clock = column
             continue
-        name = column.name or str(len(channels) + 1)
+        name = column.name or str(position + 1)
+        position += 1
         if (rows := _filled_rows(column.values, name, layout)) is None:
             request.note(f"channel {name} is empty, and is left out")
+            skipped += 1
             continue
         if (key := (clock, rows.start, rows.stop, column.start, column.step)) not in axes:
             axes[key] = _axis(clock, column, rows, layout, request)
@@ -68,7 +70,9 @@ def to_channels(layout: Layout, request: Request) -> list[Channel]:
         values, clipped = _within_range(column.values[rows], name, rows, layout, request)
         unit = column.unit or layout.unit or _unstated_unit(name, values, layout)
         values = values.reshape(len(starts), -1)
-        channels.append(make_channel(name, unit, values, starts, step, clipped))
+        channel = make_channel(name, unit, values, starts, step, clipped)
+        channels.append(replace(channel, skipped=skipped) if skipped else channel)
+        skipped = 0
     return channels
 
 

@@ -19,6 +19,10 @@ HEAD = 1_000_000
 _INFINITY = re.compile(r"[-+]?(∞|inf|infinity|unendlich|1\.#inf\d*)", re.IGNORECASE)
 _NAN = re.compile(r"[-+]?(nan|n/?a|#n/a|null|1\.#(qnan|ind)\d*)", re.IGNORECASE)
 _WITH_UNIT = re.compile(r"[-+]?[\d.,]{1,30}(e[-+]?\d+)? ?[munμk]?[Vs]", re.IGNORECASE)
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
+_NEARLY_A_NUMBER = re.compile(
+    r"(\w{1,8} |[(~<>])?[-+]?\d*[.,]\d+([eE][-+]?\d+)?[-)?*]?|\(\d+\)|\d+-"
+)
 _LONGEST_FOOTER = 5
 
 
@@ -169,7 +173,7 @@ def find_grid(text: str) -> Grid:
     mark = delimited.decimal_mark(words) or unproven
     # A lone column of numbers does not show what parts the cells of the lines above it.
     lone = columns == [0] and not any(delimiter in line for line in lines[: start + 1])
-    above = ("," if mark == "." else ";") if lone else delimiter
+    above = ("," if mark == "." and ";" not in text[:offset] else ";") if lone else delimiter
     head = [cells for line in lines[:start] if any(cells := split(line, above))]
     block = Block(text[offset:end], start + 1, delimiter, mark, columns)
     return Grid(head, text[:offset], top if aside else [], block, text[end:].strip())
@@ -234,7 +238,8 @@ def _first_row(lines: Sequence[str], delimiter: str, columns: Sequence[int], ind
             break
     if start is None:
         raise InputError("holds no columns of numbers")
-    return start - _is_damaged_row(lines[max(start - 2, 0) : start], delimiter, columns)
+    spoilt = start > 0 and _is_spoilt_sample(lines[start - 1], lines[start], delimiter, columns)
+    return start - (spoilt or _is_damaged_row(lines[max(start - 2, 0) : start], delimiter, columns))
 
 
 def _labels_columns(cells: Sequence[str], columns: Sequence[int]) -> bool:
@@ -242,8 +247,34 @@ def _labels_columns(cells: Sequence[str], columns: Sequence[int]) -> bool:
     words = [cells[column] for column in columns if column < len(cells)]
     if len(words) < 3 or not all(map(is_number, words[1:])):
         return False
-    counted = words == [str(number) for number in range(len(words))]
-    return counted or (not words[0] and len(set(words)) == len(words))
+    values = [delimited.to_number(tidy(word).replace(",", "."), ".") or 0 for word in words]
+    if words[0]:
+        counted = is_number(words[0]) and values == list(range(len(words)))
+        return counted and (len(words) > 4 or words[1] == "1")
+    return bool((np.diff(values[1:]) > 0).all()) or (
+        len(words) > 4 and all(map(str.isdecimal, words[1:]))
+    )
+
+
+def _is_spoilt_sample(line: str, following: str, delimiter: str, columns: Sequence[int]) -> bool:
+    """Whether a line is a sample with something like a number in front, and so no header."""
+    cells, after = split(line, delimiter), split(following, delimiter)
+    if (
+        len(columns) < 2
+        or len(cells) != len(after)
+        or not all(is_number(cells[c]) for c in columns[1:])
+    ):
+        return False
+    alike = all(_shape(cells[c]).count("e") == _shape(after[c]).count("e") for c in columns[1:])
+    first = cells[columns[0]]
+    return is_failed_number(first) or (
+        alike and not is_number(first) and _NEARLY_A_NUMBER.fullmatch(first) is not None
+    )
+
+
+def is_failed_number(cell: str) -> bool:
+    """Whether a cell holds what programs write in place of a number, such as NaN or #DIV/0!."""
+    return any(form.fullmatch(cell) for form in (_INFINITY, _NAN, _SPREADSHEET_ERROR))
 
 
 def _is_damaged_row(above: Sequence[str], delimiter: str, columns: Sequence[int]) -> bool:

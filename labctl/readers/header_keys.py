@@ -26,7 +26,9 @@ START = (
 )
 _TIME_UNIT = ("horizontalunits", "xunits", "xunit", "hunit", "timeunit", "timeunits")
 _UNIT = ("verticalunits", "verticalunit", "yunits", "yunit", "vunit", "unitstring", "units", "unit")
-_QUANTITY = re.compile(r"(?:[A-Za-z]\w*:\s*)?\(?([-+]?[\d.,]+(?:[eE][-+]?\d+)?)\s*([^\s)]*)\)?.*")
+_QUANTITY = re.compile(
+    r"(?:[A-Za-z]\w*:\s*)?\(?([-+]?[\d.][\d.,]*(?:[eE][-+]?\d+)?)\s*([^\s)]*)\)?.*"
+)
 _SURELY_SECONDS = 2e-5
 """No interval in ms, µs or ns is this small a number."""
 

@@ -43,6 +43,8 @@ class Channel:
     """One per trigger. Most files have one."""
     labels: Mapping[str, Any] = field(default_factory=dict)
     """The step, wave and conditions (SI), where the file records them."""
+    skipped: int = 0
+    """How many empty traces stand just before this one, which count in a trace's number."""
 
     @cached_property
     def trace(self) -> Trace:
@@ -142,7 +144,7 @@ def plain_unit(label: str) -> str:
     """The unit in a label such as `Voltage (mV)`, `[V]` or `mVolts`."""
     label = "".join(filter(str.isprintable, label)).strip()
     inner = name_and_unit(label)[1] or ""
-    word = inner if is_unit(inner, "voltage") else label
+    word = inner if is_unit(inner, "voltage") and not is_unit(label, "voltage") else label
     spellings = {"voltage": "V", "mvolt": "mV", "mvolts": "mV", "microvolts": "uV"}
     spellings |= dict.fromkeys(("count", "counts", "adc", "lsb", "codes", "adc_counts"), COUNTS)
     return spellings.get(fold(word), word[:20])

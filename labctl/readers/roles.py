@@ -48,6 +48,8 @@ def assign(
     if timed is None and (wanted := request.take("time_column")) is not None:
         return _as_told(series, wanted)
     series = _without_spectra(series, request)
+    if timed is None and len(series) == 1 and _only_counts_or_times(series[0]):
+        raise InputError("holds only times or a count of samples, and no signal")
     if timed is False or len(series) < 2:
         return series, []
     clocks = [column for column in series if named_as_time(column)]
@@ -90,6 +92,13 @@ def _as_told(
     # What else only ever goes up, ahead of the signals, is another count or clock.
     others = [c for c in series[:3] if c not in clocks and _steady(c.values) and len(series) > 1]
     return [column for column in series if column not in others], clocks
+
+
+def _only_counts_or_times(column: SampleColumn) -> bool:
+    named = named_as_time(column) or named_as_index(column)
+    return _steady(column.values) and (
+        named or (len(column.values) > 16 and counts_rows(column.values))
+    )
 
 
 def _steady(values: Array) -> bool:

@@ -2,6 +2,8 @@
 
 import re
 
+import numpy as np
+
 from labctl.errors import InputError
 from labctl.readers import text_makers, text_rows, workbook
 from labctl.readers.columns import Layout, to_channels
@@ -39,6 +41,10 @@ def read(text: str, request: Request) -> Contents:
     if grid.footer:
         request.note(f"the text after the numbers is left out: {grid.footer[:40]!r}")
     series = {c: header.column(c, numbers[:, at]) for at, c in enumerate(grid.block.columns)}
+    gaps = set(range(min(series), max(series))) - set(series)
+    if kind == PLAIN and 0 < len(gaps) < len(series) / 3:  # A shot that failed keeps its place.
+        series |= {c: header.column(c, np.full(len(numbers), np.nan)) for c in gaps}
+        series = dict(sorted(series.items()))
     layout = _layout(grid, header, kind)
     text_makers.apply(kind, TextFile(grid, header, series, layout, len(numbers), request))
     layout.series = [column for column in series.values() if _is_analog(column, kind)]
@@ -87,7 +93,9 @@ def _layout(grid: Grid, header: TextHeader, kind: str) -> Layout:
             keys.unit if is_unit(keys.unit or "", "voltage") else "V",
         )
     else:
-        layout.keys, layout.unit = keys, keys.unit
+        # Under a scale in volts per division, whole numbers are codes.
+        layout.keys = keys
+        layout.unit = None if keys.unit == "V" and "verticalscale" in keys else keys.unit
     return layout
 
 

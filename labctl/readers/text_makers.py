@@ -49,7 +49,8 @@ def make_of(grid: Grid, header: TextHeader, request: Request) -> str:
         r"ch\dv", second
     )
     marks = {
-        "gwinstek-csv": "memorylength" in keys and "samplingperiod" in keys,
+        "gwinstek-csv": "samplingperiod" in keys
+        and ("memorylength" in keys or "verticalposition" in keys),
         "yokogawa-csv": "hresolution" in keys and "tracename" in keys,
         "hantek-csv": "timebase" in keys and "voltbase" in keys,
         "owon-csv": "voltageperadcvalue" in keys,
@@ -179,7 +180,7 @@ def _gw_instek(file: TextFile) -> None:
     """
     header, series = file.header, file.series
     _check_length(file, length := header.keys.number("memorylength"))
-    blocks = [at for at, cell in enumerate(header.row("memorylength")) if is_number(cell)]
+    blocks = [at for at, cell in enumerate(header.row("samplingperiod")) if is_number(cell)]
     detail = 1 in series and 0 in series and rises(series[0].values)
     file.layout.timed = detail
     if len(series) != len(blocks) * (1 + detail):
@@ -193,8 +194,8 @@ def _gw_instek(file: TextFile) -> None:
             columns[2 * number].name, columns[2 * number].unit = "time", None
             continue
         signal.step, middle = keys.step(True), keys.number("horizontalposition")
-        if signal.step and length and middle is not None:
-            signal.start = middle - signal.step * length / 2
+        if signal.step and middle is not None:
+            signal.start = middle - signal.step * (length or file.rows) / 2
         codes, scale = signal.values, keys.number("verticalscale")
         if (codes == np.round(codes)).all():
             if scale and np.ptp(codes) < 256:
@@ -232,7 +233,8 @@ def _hantek(file: TextFile) -> None:
     clock, *signals = file.series.values()
     clock.name, clock.unit = "time", None
     for signal in signals:
-        in_volts = 0 < np.ptp(signal.values) <= 12 * division
+        finite = signal.values[np.isfinite(signal.values)]
+        in_volts = len(finite) and 0 < np.ptp(finite) <= 12 * division
         signal.name, signal.unit = "", "V" if in_volts else "mV"
     if file.request.start_time is None:
         file.request.note(NO_START)

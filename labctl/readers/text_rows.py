@@ -1,6 +1,7 @@
 """Text that holds a trace in each row."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,7 +11,7 @@ from labctl.readers import delimited
 from labctl.readers.axis import counts_rows
 from labctl.readers.columns import Layout
 from labctl.readers.delimited import SPACES, decimal_mark, is_number, split, tidy, to_number
-from labctl.readers.grid import Block, sniff
+from labctl.readers.grid import Block, is_failed_number, sniff
 from labctl.readers.header_keys import HeaderKeys
 from labctl.readers.model import CHANNEL_LIMIT, Array, Request
 from labctl.readers.roles import named_as_time, titled, traces_run_in
@@ -18,6 +19,7 @@ from labctl.readers.text_header import settings_in
 
 _FEWEST_SAMPLES = 32
 _MOST_LABELS = 12
+_NO_TRACE = re.compile(r'(?i)```|# |"?(total|sum|mean|average)"?[,;\t]')
 
 
 def read(text: str, request: Request) -> Layout | None:
@@ -98,11 +100,11 @@ def _layout(lines: list[str], first_line: int, delimiter: str, request: Request)
         forms = [re.sub(r"[-+\d.,]+", "0", title) for title in first]
         labels = forms.index(next(filter(None, reversed(forms)), ""))
         lines, first_line = lines[1:], first_line + 1
+    lines = ["" if _NO_TRACE.match(line) else line for line in lines]
     rows = [split(line, delimiter) for line in lines if line.strip(f" {delimiter}")]
     if not rows:
         raise InputError("holds no rows of numbers")
-    words = (at for cells in rows for at, cell in enumerate(cells[:_MOST_LABELS]) if _is_word(cell))
-    labels = max(labels, max(words, default=-1) + 1, not rows[0][0])
+    labels = max(labels, _label_columns(rows))
     if not labels and len(rows) > 2 and counts_rows(_numbers([cells[0] for cells in rows])):
         request.note("the first column numbers the rows, and is left out")
         labels = 1
@@ -116,7 +118,7 @@ def _layout(lines: list[str], first_line: int, delimiter: str, request: Request)
     mark = decimal_mark(sample) or ("," if delimiter != "," and "," in body else ".")
     numbers = Block(body, first_line, delimiter, mark, range(labels, max(widths))).read()
     if len(numbers) != len(rows):
-        raise InputError("has a row that holds a label or a comment, but no samples")
+        raise InputError("has a row that holds a label, but no samples")
     if not labels and (np.abs(numbers[:, 0]) > 2 * np.abs(numbers[:, 2:]).max(initial=0)).any():
         request.note("the first number of a row is far the largest; if it is a label, title it")
     names = [" ".join(filter(None, cells[:labels])) for cells in rows]
@@ -125,5 +127,16 @@ def _layout(lines: list[str], first_line: int, delimiter: str, request: Request)
     return Layout([titled(values, name) for values, name in zip(numbers, names, strict=True)])
 
 
+def _label_columns(rows: Sequence[Sequence[str]]) -> int:
+    """How many cells stand before the samples: titled ones, and those that are mostly words."""
+    words = Counter(at for row in rows for at, c in enumerate(row[:_MOST_LABELS]) if _is_word(c))
+    top = rows[0][:_MOST_LABELS]
+    titles = [
+        at for at, cell in enumerate(top) if _is_word(cell) and not re.search(r"\d\.\d", cell)
+    ]
+    worded = [at for at, count in words.items() if count > len(rows) / 2]
+    return max([*titles, *worded, -bool(top[0])]) + 1
+
+
 def _is_word(cell: str) -> bool:
-    return bool(cell) and not is_number(cell) and not re.fullmatch(r"(?i)[-+]?(nan|inf)", cell)
+    return bool(cell) and not is_number(cell) and not is_failed_number(cell)

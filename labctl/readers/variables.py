@@ -85,7 +85,10 @@ class Variables:
             by_record = array.ndim == 1 and array[name].ndim == 2
             self.add(f"{path}/{name}".lstrip("/"), array[name], "rows" if by_record else None)
         if array.size == 1 and array.dtype.kind in "iufSU":
-            item = array.item()
+            # As bytes, because a damaged file may hold characters that Python cannot.
+            order = "be" if array.dtype.byteorder == ">" else "le"
+            is_text = array.dtype.kind == "U"
+            item = array.tobytes().decode(f"utf-32-{order}", "replace") if is_text else array.item()
             item = item.decode("latin-1") if isinstance(item, bytes) else item
             parent, _, name = path.rpartition("/")
             setting = item.strip("\0 ")[:200] if isinstance(item, str) else float(item)

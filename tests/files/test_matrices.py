@@ -85,6 +85,17 @@ def test_each_trace_is_imported_under_its_own_conditions(name, saved, imported):
         assert step.traces["s1"].volts == pytest.approx(s, abs=GAIN)
 
 
+@pytest.mark.parametrize("as_text", [False, True])
+def test_an_empty_trace_keeps_its_number(as_text, saved, imported):
+    matrix = np.column_stack([TIMES, *SHOTS[:6]])
+    matrix[:, 2] = np.nan
+    path = saved(table(*matrix).replace("nan", "") if as_text else binary.npy(matrix))
+    with pytest.raises(InputError, match="trace 2 is empty"):
+        imported(path, "trace,Pc (MPa)\n2,5\n", wave="p")
+    steps = imported(path, "trace,Pc (MPa)\n3,5\n", wave="p")
+    assert_is_the_record(steps[1].traces["p"], volts=SHOTS[2])
+
+
 def test_an_ordinary_table_can_name_traces_within_files(saved, imported):
     saved(BOTH, "all.npz")
     index = saved("step,wave,file,trace,Pc (MPa)\n1,p,all.npz,3,5\n2,p,all.npz,1,9\n", "index.csv")

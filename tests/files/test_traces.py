@@ -164,6 +164,8 @@ REFUSED = {
     "line 101: 'oops' is not a number": edited(101, "-2.0e-08,oops\n"),
     "line 2: '#DIV/0!' is not a number": edited(2, "#DIV/0!,0\n"),
     "line 2: '0.0200 V' has a unit": "".join(LINES).replace("0\n", "0 V\n"),
+    "line 2: '.2.00e-06.' is not a number": "a,b\n(2.00e-06),0.5\n" + text.ONE,
+    "only times": "dt: 20 ns\ntime (s)\n" + rows("{:e}"),
     "no column of times": rows("{:f},{:f}", SYNC, times=VOLTS),
     "line 101: the time axis is uneven": edited(101),
     "line 102: the time axis is uneven": edited(101, LINES[100], LINES[100]),
