@@ -37,10 +37,37 @@ def write_columns(
                 )
                 pieces += [*cells, np.array(b",")]
             pieces[-1] = np.array(b"\n")
-            rows = np.empty(len(part), [("", piece.dtype) for piece in pieces])
-            for key, piece in zip(rows.dtype.names or (), pieces, strict=True):
-                rows[key] = piece
-            file.write(rows.tobytes().translate(None, b"\0"))
+            file.write(_joined(pieces, len(part)))
+
+
+def number_lines(values: Array, decimals: int, null: bytes, across: int = 6) -> bytes:
+    """Numbers with spaces between them, `across` to a line, and `null` for NaN."""
+    gaps = np.where(np.arange(values.size) % across == across - 1, b"\n", b" ")
+    gaps[-1] = b"\n"
+    nulls = np.where(np.isfinite(values), b"", null)
+    return _joined([*_digits(values, decimals), nulls, gaps], values.size)
+
+
+def _joined(pieces: Sequence[Array], count: int) -> bytes:
+    rows = np.empty(count, [("", piece.dtype) for piece in pieces])
+    for key, piece in zip(rows.dtype.names or (), pieces, strict=True):
+        rows[key] = piece
+    return rows.tobytes().translate(None, b"\0")
+
+
+def useful_decimals(values: Array, digits: int = 6) -> int:
+    """Enough decimals to give the largest value `digits` digits. Whole numbers get none."""
+    if values.dtype.kind in "iu":
+        return 0
+    largest = np.max(np.abs(values), initial=0, where=np.isfinite(values))
+    return int(np.clip(digits - 1 - np.floor(np.log10(largest or 1)), 0, 18))
+
+
+def write_numbers(path: Path, columns: Mapping[str, Array | Sequence[str]]) -> None:
+    """`write_columns`, with the decimals that each column needs. Coordinates get three."""
+    numbers = {name: x for name, x in columns.items() if isinstance(x, np.ndarray)}
+    decimals = {name: 3 if name in ("x", "y") else useful_decimals(x) for name, x in numbers.items()}
+    write_columns(path, columns, decimals)
 
 
 def exact_decimals(values: Array) -> int | None:
@@ -78,6 +105,7 @@ def _padded(digits: int, lead: bytes) -> Array:
 
 def _digits(values: Array, decimals: int) -> list[Array]:
     """The pieces of each number's text, padded with zero bytes."""
+    values = values.astype(float, copy=False)
     missing = ~np.isfinite(values)
     size = np.rint(np.where(missing, 0, np.abs(values)) * 10.0**decimals)
     if size.max() >= 1e18:
