@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from labctl.errors import InputError, suggestion
 from labctl.rockphysics.fluids import Fluid, brine, dead_oil, gas, live_oil
+from labctl.rockphysics.mixing import mix_fluids
 from labctl.rockphysics.oils import (
     ULTRASONIC,
     co2_mass_fraction,
@@ -17,6 +18,7 @@ from labctl.rockphysics.oils import (
     oil_with_co2,
 )
 from labctl.rockphysics.pure import LIQUIDS, PURE_FLUIDS, pure_fluid
+from labctl.rockphysics.saturations import split_mixture
 
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
 _PPM = r"(\d{1,3}(?:[ ,.']\d{3})+|\d+(?:\.\d{1,2})?) ?ppm"
@@ -145,6 +147,10 @@ def named_fluid(
     or by "CO2 39 mol% 157 g/mol" (with the oil's molar mass),
     "heavy oil 9 API" (whose shear modulus is at `frequency`), "hydrocarbon 142 g/mol", "gas 0.65",
     and the names of `pure_fluid`: "co2", "steam", "methane", "nitrogen", "decane" and others.
-    Only these last, and oil with CO₂, load CoolProp.
+    Only these last, and oil with CO₂, load CoolProp. A mixture, such as
+    "70% co2 + 30% brine 85000 ppm", is by volume and follows Wood's equation.
     """
+    if parts := split_mixture(name):
+        fluids = [parse_fluid(part).at(pressure, temperature, frequency) for _, part in parts]
+        return mix_fluids(fluids=fluids, saturations=[share for share, _ in parts])
     return parse_fluid(name).at(pressure, temperature, frequency)

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from labctl.cli.model import anisotropy, fluids, rocks, runs, scenarios, seismic
+from labctl.cli.model import anisotropy, fluids, rocks, runs, scenarios, seismic, static
 from labctl.cli.model.printing import show
 
 EXAMPLE = """
@@ -24,7 +24,7 @@ _QUICK_COOLPROP = "COOLPROP_DISABLE_SUPERANCILLARIES_ENTIRELY"
 
 def configure(parser: argparse.ArgumentParser) -> None:
     choices = parser.add_subparsers(title="models", metavar="MODEL", required=True)
-    for module in (fluids, rocks, anisotropy, runs, seismic, scenarios):
+    for module in (fluids, rocks, anisotropy, runs, static, seismic, scenarios):
         module.configure(choices)
 
 

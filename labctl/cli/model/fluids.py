@@ -103,6 +103,14 @@ def _recipe(args: Args) -> "Recipe":
     return recipe or Recipe(kind, arguments, co2)
 
 
+def _properties(fluid: "Fluid") -> Result:
+    return {
+        "density_kg_m3": fluid.density,
+        "bulk_gpa": fluid.bulk / 1e9,
+        "velocity_m_s": fluid.velocity,
+    }
+
+
 def fluid(args: Args) -> Result:
     """The density and modulus of a pore fluid.
 
@@ -110,18 +118,18 @@ def fluid(args: Args) -> Result:
     """
     from labctl import rockphysics
     from labctl.rockphysics.oils import ULTRASONIC
+    from labctl.rockphysics.saturations import split_mixture
 
+    if split_mixture(name := " ".join(args.name)):
+        forbid(args, "a mixture", "frequency", *_RHEOLOGY, *_COMPOSITION)
+        return _properties(rockphysics.named_fluid(name, args.pressure, args.temperature))
     recipe = _recipe(args)
     if recipe.kind != "heavy oil":
         forbid(args, " ".join(args.name), "frequency", *_RHEOLOGY)
     rheology = {key: getattr(args, key) for key in _RHEOLOGY if any_of(args, key)}
     frequency = ULTRASONIC if args.frequency is None else args.frequency
     found = recipe.at(args.pressure, args.temperature, frequency, **rheology)
-    result: Result = {
-        "density_kg_m3": found.density,
-        "bulk_gpa": found.bulk / 1e9,
-        "velocity_m_s": found.velocity,
-    }
+    result = _properties(found)
     if recipe.kind == "heavy oil":
         viscosity = args.viscosity
         if viscosity is None:
