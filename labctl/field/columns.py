@@ -66,7 +66,9 @@ def useful_decimals(values: Array, digits: int = 6) -> int:
 def write_numbers(path: Path, columns: Mapping[str, Array | Sequence[str]]) -> None:
     """`write_columns`, with the decimals that each column needs. Coordinates get three."""
     numbers = {name: x for name, x in columns.items() if isinstance(x, np.ndarray)}
-    decimals = {name: 3 if name in ("x", "y") else useful_decimals(x) for name, x in numbers.items()}
+    decimals = {
+        name: 3 if name in ("x", "y") else useful_decimals(x) for name, x in numbers.items()
+    }
     write_columns(path, columns, decimals)
 
 

@@ -14,7 +14,7 @@ from labctl.readers.table import read_table
 from labctl.rockphysics import Medium
 from labctl.rockphysics.checks import Array, Impossible, caution, located, refuse
 
-_PLAUSIBLE = {"vp": (300, 10_000), "vs": (30, 6000), "density": (800, 6000)}
+PLAUSIBLE = {"vp": (300, 10_000), "vs": (30, 6000), "density": (800, 6000)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +44,7 @@ def read_layers(
     if is_las(file):
         log = read_las(file)
         with located(file):
-            values = log.elastic(curves or {})
-            return _as_layers(*_log_samples(log.depth, values, top, bottom), lithology)
+            return layers_of_log(log.depth, log.elastic(curves or {}), top, bottom, lithology)
     table = read_table(file, expect=("vp", "density", "thickness", "depth"))
     names = {"vp": ("vp",), "vs": ("vs",), "density": ("density", "rho", "rhob")}
     names |= {key: (name,) for key, name in (curves or {}).items()}
@@ -53,7 +52,7 @@ def read_layers(
         key: table.quantity(
             table.require(*found),
             "density" if key == "density" else "velocity",
-            typical=_PLAUSIBLE[key],
+            typical=PLAUSIBLE[key],
         )
         for key, found in names.items()
         if key != "vs" or "vs" in (curves or {}) or table.find(*found)
@@ -61,7 +60,7 @@ def read_layers(
     if not table.find("thickness") and (column := table.find("depth", "dept", "md", "tvd")):
         depth = table.quantity(column, "length", required=True)
         with located(file):
-            return _as_layers(*_log_samples(depth, values, top, bottom), lithology)
+            return layers_of_log(depth, values, top, bottom, lithology)
     thickness = table.quantity(table.require("thickness"), "length", required=True)
     try:
         refuse(thickness < 0, "the thickness is negative")
@@ -74,8 +73,19 @@ def read_layers(
     except Impossible as error:
         place = file if error.index is None else table.place(error.index)
         raise InputError(f"{place}: {error.cause}") from None
-    kept = {key: getattr(layers.medium, key)[keep] for key in _PLAUSIBLE}
+    kept = {key: getattr(layers.medium, key)[keep] for key in PLAUSIBLE}
     return Layers(Medium(**kept), layers.thickness[keep], layers.top[keep])
+
+
+def layers_of_log(
+    depth: Array,
+    values: dict[str, Array],
+    top: float | None = None,
+    bottom: float | None = None,
+    lithology: Mapping[str, float] | None = None,
+) -> Layers:
+    """From curves of "vp", "density" and perhaps "vs" in SI, with their gaps bridged."""
+    return _as_layers(*_log_samples(depth, values, top, bottom), lithology)
 
 
 def _as_layers(
@@ -103,7 +113,7 @@ def _log_samples(
     inside = depth == np.clip(depth, top, bottom)
     depth, values = depth[inside], {key: x[order][inside] for key, x in values.items()}
     for key, x in values.items():
-        low, high = _PLAUSIBLE[key]
+        low, high = PLAUSIBLE[key]
         wild = (x < low) | (x > high)
         if key == "vs":
             wild |= 4 * x**2 > 3 * values["vp"] ** 2

@@ -39,11 +39,23 @@ def _degrees(text: str) -> float:
     return math.radians(parse_number(text)) if bare else parse_quantity(text, "angle")
 
 
+def _in_unit(unit: str, dimension: str) -> Callable[[str], float]:
+    """A reader for which a bare number is in `unit`."""
+
+    def reader(text: str) -> float:
+        bare = text.strip()[-1:] in tuple("0123456789.")
+        return parse_quantity(f"{text} {unit}" if bare else text, dimension)
+
+    return reader
+
+
 _READERS: dict[str, Callable[[str], float]] = {
     "number": parse_number,
     "fraction": _fraction,
     "rock_density": _rock_density,
     "degrees": _degrees,
+    "ms": _in_unit("ms", "time"),
+    "hz": _in_unit("Hz", "frequency"),
 }
 
 
@@ -64,6 +76,8 @@ def read(text: str, kind: str) -> float:
 class Command:
     """One sub-command. The docstring of the function that computes it is its help."""
 
+    group = "model"
+
     def __init__(
         self, choices: Choices, name: str, compute: Callable[[Args], Result], *examples: str
     ) -> None:
@@ -72,7 +86,8 @@ class Command:
             name,
             help=text.splitlines()[0].rstrip("."),
             description=text,
-            epilog="example:\n" + "\n".join(f"  labctl model {name} {each}" for each in examples),
+            epilog="example:\n"
+            + "\n".join(f"  labctl {self.group} {name} {each}" for each in examples),
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,
         )
@@ -80,19 +95,22 @@ class Command:
         self.add = self.parser.add_argument
         self.add("--json", action="store_true", help="print one JSON object")
 
-    def value(self, flag: str, kind: str, text: str, **more: Any) -> None:
-        """An option that is a number; a default is written as a user would write it."""
-
+    @staticmethod
+    def converter(kind: str) -> Callable[[str], float]:
         def convert(given: str) -> float:
             try:
                 return read(given, kind)
             except InputError as error:
                 raise argparse.ArgumentTypeError(str(error)) from None
 
+        return convert
+
+    def value(self, flag: str, kind: str, text: str, **more: Any) -> None:
+        """An option that is a number; a default is written as a user would write it."""
         if isinstance(more.get("default"), str):
             text += f" (default {more['default']})"
         more.setdefault("metavar", kind.rpartition("_")[2].upper())
-        self.add(flag, type=convert, help=text, **more)
+        self.add(flag, type=self.converter(kind), help=text, **more)
 
     def need(self, flag: str, kind: str, text: str, **more: Any) -> None:
         self.value(flag, kind, text, required=True, **more)
@@ -109,9 +127,12 @@ class Command:
         self.add("layers", type=Path, metavar="FILE", help=table)
         self.value("--top", "length", "start at this depth")
         self.value("--bottom", "length", "end at this depth")
+        self.curves()
+        self.lithology("where Vs is missing, in place of the mudrock line")
+
+    def curves(self) -> None:
         for key, example in (("vp", "DT:us/ft"), ("vs", "DTS"), ("density", "RHOB")):
             self.add(f"--{key}-curve", metavar="NAME", help=f"such as {example}")
-        self.lithology("where Vs is missing, in place of the mudrock line")
 
 
 def _plot_name(text: str) -> Path:
@@ -156,11 +177,15 @@ def lithology(args: Args) -> dict[str, float] | None:
     return found
 
 
+def chosen_curves(args: Args) -> dict[str, str]:
+    curves = {key: getattr(args, f"{key}_curve") for key in ("vp", "vs", "density")}
+    return {key: name for key, name in curves.items() if name}
+
+
 def layers(args: Args) -> "Layers":
     from labctl.field import read_layers
 
-    curves = {key: getattr(args, f"{key}_curve") for key in ("vp", "vs", "density")}
-    chosen = {key: name for key, name in curves.items() if name}
+    chosen = chosen_curves(args)
     if None not in (args.top, args.bottom) and args.top >= args.bottom:
         raise InputError("--top is not above --bottom")
     return read_layers(
