@@ -171,10 +171,13 @@ class QTask:
 def q_tasks(run: "Draft | Results", reference: QReference) -> Iterator[QTask]:
     """Every trace that has a zero time, and a trace of the standard to go with it."""
     for row, reading in enumerate(run.readings):
-        confining = reading.record.conditions.confining
+        confining, kelvin = (
+            reading.record.conditions.confining,
+            reading.record.conditions.temperature,
+        )
         for wave, pick in reading.picks.items():
             against = reference.nearest(wave, confining)
-            zero = run.calibration.zero_time(wave, "break", confining) if run.calibration else None
+            zero = run.calibration and run.calibration.zero_time(wave, "break", confining, kelvin)
             if against and zero:
                 step, length = reading.record.number, run.sample.length
                 yield QTask(row, step, pick, float(zero[0]), length, against)

@@ -29,6 +29,7 @@ _HEADINGS = {
     "delta": "δ",
     **{name: name.capitalize() for name in ("step", "porosity", "splitting", "fluid", "stage")},
     **{name: name.capitalize() for name in ("well", "lithology", "operator", "branch", "flags")},
+    **{name: name.capitalize() for name in ("run", "set", "stable")},
     **{f"v{wave}_m_s": f"V{wave} (m/s)" for wave in ("p", "s", "s1", "s2")},
     **{f"t{wave}_us": f"{wave.upper()} break (µs)" for wave in ("p", "s1", "s2")},
     **{f"q{wave}": f"Q{wave}" for wave in ("p", "s1", "s2")},

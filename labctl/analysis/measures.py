@@ -3,12 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from labctl import rockphysics
 from labctl.analysis.density import bulk_density, density_inputs
+from labctl.analysis.plug_size import size_inputs
 from labctl.analysis.uncertainty import Array, Estimate, Input, Values, propagate
 from labctl.config.calibration import FEATURES, Calibration, Feature
 from labctl.config.sample import Sample
@@ -51,11 +53,15 @@ def feature_time(pick: Pick | None, feature: Feature) -> tuple[float | None, flo
 
 
 def measure(
-    sample: Sample, calibration: Calibration | None, readings: Sequence[PickedStep]
+    sample: Sample,
+    calibration: Calibration | None,
+    readings: Sequence[PickedStep],
+    run: Path | None = None,
 ) -> tuple[dict[str, Estimate], list[str]]:
     """Every derived column, in the unit that its name gives, and warnings about the fluids."""
     records = [reading.record for reading in readings]
     inputs, notes = density_inputs(sample, records)
+    inputs |= size_inputs(run, sample, calibration, records)
     for wave in WAVES:
         inputs |= _time_inputs(wave, calibration, readings)
     delays = [reading.delay for reading in readings]
@@ -81,11 +87,10 @@ def _time_inputs(
 ) -> dict[str, Input]:
     """A wave's picks and zero times. The two "foot" inputs scale an error that both have."""
     picks = [reading.picks.get(wave) for reading in readings]
-    confining = [
-        r.record.wave_conditions.get(wave, r.record.conditions).confining for r in readings
-    ]
+    states = [r.record.wave_conditions.get(wave, r.record.conditions) for r in readings]
+    confining, kelvin = [s.confining for s in states], [s.temperature for s in states]
     common = np.nan_to_num(_array([pick and pick.sd_shared for pick in picks]))
-    in_zero = calibration.foot_sd(wave, confining) if calibration else 0.0
+    in_zero = calibration.foot_sd(wave, confining, kelvin) if calibration else 0.0
     # A person does not repeat the picker's error, nor do the picks that follow a person's anchor.
     flags = [pick.flags if pick else () for pick in picks]
     automatic = _array(["manual" not in f for f in flags]) * all("anchor" not in f for f in flags)
@@ -98,7 +103,7 @@ def _time_inputs(
     }
     for feature in FEATURES:
         time, sd = _array([feature_time(pick, feature) for pick in picks]).reshape(-1, 2).T
-        known = calibration.zero_time(wave, feature, confining) if calibration else None
+        known = calibration.zero_time(wave, feature, confining, kelvin) if calibration else None
         zero, zero_sd = known or (np.nan, 0.0)
         if feature == "break":
             sd, zero_sd = _without(sd, common), _without(zero_sd, in_zero)
@@ -138,7 +143,7 @@ def _model(sample: Sample, x: Values) -> dict[str, Array]:
     unloaded = x["length"] / travel["p", "break"], x["length"] * vs_per_length
     along, in_volume = _strains(sample, x, *unloaded, density)
     along, in_volume = (
-        np.where(np.isfinite(measured := x.get(name, np.nan)), measured, estimated)
+        np.where(np.isfinite(x[name]), x[name], estimated)
         for name, estimated in (("axial_strain", along), ("volumetric_strain", in_volume))
     )
     length = x["length"] * (1 - along)

@@ -207,7 +207,7 @@ def tabulate(
 
     `run` is None during a sweep. With `keep`, what is slow to compute is stored in the run.
     """
-    estimates, notes = measure(sample, calibration, readings)
+    estimates, notes = measure(sample, calibration, readings, run)
     estimates |= _condition_estimates([reading.record for reading in readings])
     numbers = {name: estimates[name].value.tolist() for name in MEASURED}
     numbers |= {f"{name}_sd": estimates[name].sd.tolist() for name in MEASURED}

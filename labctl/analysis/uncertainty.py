@@ -29,6 +29,8 @@ class Input:
 
 @dataclass(frozen=True)
 class Estimate:
+    """A result at each step, with its standard deviation."""
+
     value: Array
     sd: Array
     shared_sd: Array

@@ -2,6 +2,8 @@
 
 formats:
   csv, xlsx   the results, one row per step (the default is both)
+  table       a short table for a paper, rounded to its sd, as xlsx
+  latex       the same table for LaTeX
   waveforms   one CSV file per trace, with an index.csv that 'labctl import' reads
   segy        one SEG-Y file per wave; its header states how time is scaled
 """
@@ -13,7 +15,7 @@ from labctl.cli.output import print_json, progress_bar, say
 
 EXAMPLE = """
 labctl export my-run --pressure-unit psi --velocity-unit ft/s
-labctl export my-run --out table.xlsx
+labctl export my-run --format table,latex
 labctl export my-run --format segy,waveforms --out traces
 """
 
@@ -32,7 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--out",
         type=Path,
         metavar="PATH",
-        help="a folder (default: export in the run), or a .csv, .xlsx or .sgy file",
+        help="a folder (default: export in the run), or a .csv, .xlsx, .tex or .sgy file",
     )
     for quantity, unit in _UNITS.items():
         parser.add_argument(f"--{quantity}-unit", metavar="UNIT", help=f"default: {unit}")

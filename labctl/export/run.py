@@ -5,9 +5,11 @@ from os import PathLike
 from pathlib import Path
 
 from labctl.analysis import load_results
+from labctl.analysis.short_table import run_table
 from labctl.atomic import write_atomic
 from labctl.errors import InputError, suggestion
 from labctl.export.segy import write_segy
+from labctl.export.short import short_latex, short_xlsx
 from labctl.export.table import chosen_units, csv_bytes, result_rows, xlsx_bytes
 from labctl.export.waveforms import write_waveforms
 from labctl.store.run import RESULTS, STEPS, TELEMETRY
@@ -15,8 +17,8 @@ from labctl.trace import WAVES, Progress
 
 __all__ = ["export_run"]
 
-_FORMATS = ("csv", "xlsx", "waveforms", "segy")
-_BY_ENDING = {".csv": "csv", ".xlsx": "xlsx", ".sgy": "segy", ".segy": "segy"}
+_FORMATS = ("csv", "xlsx", "table", "latex", "waveforms", "segy")
+_BY_ENDING = {".csv": "csv", ".xlsx": "xlsx", ".tex": "latex", ".sgy": "segy", ".segy": "segy"}
 
 
 def export_run(
@@ -30,8 +32,9 @@ def export_run(
 ) -> list[Path]:
     """Write a run's results or waveforms for other programs, and return the files.
 
-    `formats` are of "csv", "xlsx" (the default is these two), "waveforms" and "segy". `out` is a
-    folder (by default `export` in the run), or one file whose ending sets the format. `units`
+    `formats` are of "csv", "xlsx" (the default is these two), "table" and "latex" (a short
+    table as xlsx and LaTeX), "waveforms" and "segy". `out` is a folder
+    (by default `export` in the run), or one file whose ending sets the format. `units`
     is like `{"pressure": "psi", "velocity": "km/s"}`.
     """
     chosen = chosen_units(units or {})
@@ -49,6 +52,11 @@ def export_run(
             written += [path for wave, path in paths.items() if write_segy(results, wave, path)]
         elif kind == "waveforms":
             written.append(write_waveforms(results, target, chosen, decimal_comma, progress))
+        elif kind in ("table", "latex"):
+            table = run_table(results, chosen)
+            data = short_latex(table) if kind == "latex" else short_xlsx({"Results": table})
+            write_atomic(target, data)
+            written.append(target)
         else:
             data = csv_bytes(rows, decimal_comma) if kind == "csv" else xlsx_bytes(results, rows)
             write_atomic(target, data)
@@ -68,10 +76,13 @@ def _known(formats: Sequence[str]) -> list[str]:
 
 def _targets(out: Path, kinds: list[str]) -> dict[str, Path]:
     if (named := _BY_ENDING.get(out.suffix.lower())) and not out.is_dir():
+        if named == "xlsx" and kinds == ["table"]:
+            return {"table": out}
         if set(kinds) - {named}:
             raise InputError(f"{out}: names one {named} file; for {', '.join(kinds)} name a folder")
         return {named: out}
     if out.is_file():
-        raise InputError(f"{out}: is a file; name a folder, or a .csv, .xlsx or .sgy file")
+        raise InputError(f"{out}: is a file; name a folder, or a .csv, .xlsx, .tex or .sgy file")
     names = {"csv": RESULTS, "xlsx": "results.xlsx", "waveforms": "waveforms", "segy": "traces.sgy"}
+    names |= {"table": "table.xlsx", "latex": "table.tex"}
     return {kind: out / names[kind] for kind in kinds or ("csv", "xlsx")}

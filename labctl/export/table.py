@@ -4,29 +4,26 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from labctl import __version__
 from labctl.analysis import Results
-from labctl.analysis.results import MEASURED
+from labctl.analysis.short_table import QUANTITIES
 from labctl.errors import InputError, suggestion
 from labctl.spreadsheet import spreadsheet_text
 from labctl.units import from_si, to_si, unit_name
 
-# What can be asked for in another unit: its dimension, and its unit and ending in results.csv.
-QUANTITIES = {
-    "pressure": ("pressure", "MPa", "_mpa"),
-    "modulus": ("pressure", "GPa", "_gpa"),
-    "velocity": ("velocity", "m/s", "_m_s"),
-    "time": ("time", "us", "_us"),
-    "temperature": ("temperature", "C", "_c"),
-    "length": ("length", "mm", "_mm"),
-    "density": ("density", "kg/m3", "_kg_m3"),
-}
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _LONGEST_CELL = 32767
 
 Rows = list[list[Any]]
+
+
+class RoundedNumber(NamedTuple):
+    """A number in a workbook, shown to this many decimal places."""
+
+    value: float
+    places: int | None
 
 
 def chosen_units(asked: Mapping[str, str]) -> dict[str, str]:
@@ -43,7 +40,11 @@ def chosen_units(asked: Mapping[str, str]) -> dict[str, str]:
 def result_rows(results: Results, units: Mapping[str, str]) -> Rows:
     """The header and one row per step. Each header ends in its unit."""
     columns = [
-        _converted(name, [row.get(name) for row in results.rows], units) for name in results.columns
+        _converted(name, cells, units)
+        if name.removesuffix("_sd") in results.estimates
+        else [name, *cells]
+        for name in results.columns
+        for cells in [[row.get(name) for row in results.rows]]
     ]
     if "sample" not in results.columns:
         columns.append(["sample", *[results.sample.name] * len(results.rows)])
@@ -53,20 +54,19 @@ def result_rows(results: Results, units: Mapping[str, str]) -> Rows:
 def _converted(name: str, cells: list[Any], units: Mapping[str, str]) -> list[Any]:
     stem = name.removesuffix("_sd")
     for quantity, (dimension, stored, ending) in QUANTITIES.items():
-        if stem in MEASURED and stem.endswith(ending):
+        if stem.endswith(ending):
             unit, spread = units[quantity], name != stem
             scale = "temperature_difference" if spread and quantity == "temperature" else dimension
             header = f"{stem.removesuffix(ending)}_{unit.lower().replace('/', '_')}{'_sd' * spread}"
             values = (
                 c if c is None else from_si(to_si(c, stored, scale), unit, scale) for c in cells
             )
-            return [header, *(_rounded(value, spread) for value in values)]
-    if stem in MEASURED:
-        return [name, *(_rounded(cell, name != stem) for cell in cells)]
-    return [name, *cells]
+            return [header, *(significant(value, spread) for value in values)]
+    return [name, *(significant(cell, name != stem) for cell in cells)]
 
 
-def _rounded(value: float | None, spread: bool) -> float | None:
+def significant(value: float | None, spread: bool) -> float | None:
+    """To the figures of results.csv: eight for a value, and three for a `spread`."""
     return None if value is None else float(f"{value:.{3 if spread else 8}g}")
 
 
@@ -90,6 +90,11 @@ def csv_bytes(rows: Iterable[Sequence[Any]], decimal_comma: bool = False) -> byt
 
 
 def xlsx_bytes(results: Results, rows: Rows) -> bytes:
+    return workbook_bytes({"Results": rows, "About": _about(results)})
+
+
+def workbook_bytes(sheets: Mapping[str, Rows]) -> bytes:
+    """The first row of each sheet is its header."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Font
@@ -97,15 +102,21 @@ def xlsx_bytes(results: Results, rows: Rows) -> bytes:
 
     book = Workbook(write_only=True)
     bold = Font(bold=True)
-    for title, table in (("Results", rows), ("About", _about(results))):
+    for title, table in sheets.items():
         sheet = book.create_sheet(title)
         sheet.freeze_panes = "B2"
-        for number, column in enumerate(zip(*table[:50], strict=True), 1):
-            width = max(len(str(value)) for value in column)
+        full = [row for row in table if len(row) == len(table[0])]
+        for number, column in enumerate(zip(*full[:50], strict=True), 1):
+            width = max(len(str(v.value if isinstance(v, RoundedNumber) else v)) for v in column)
             sheet.column_dimensions[get_column_letter(number)].width = min(width + 2, 60)
         for number, row in enumerate(table):
             cells = []
             for value in row:
+                if isinstance(value, RoundedNumber):
+                    cells.append(shown := WriteOnlyCell(sheet, value.value))
+                    if value.places is not None:
+                        shown.number_format = f"{0:.{value.places}f}"
+                    continue
                 if not isinstance(value, str) or not value:
                     cells.append(None if value == "" else value)
                     continue
@@ -126,6 +137,7 @@ def _about(results: Results) -> Rows:
     return [
         ["item", "value"],
         ["sample", results.sample.name],
+        *map(list, results.sample.labels.items()),
         ["length (mm)", round(results.sample.length * 1e3, 6)],
         *([f"zero time, {wave} (us)", round(time * 1e6, 6)] for wave, time in zero_times.items()),
         ["labctl", __version__],

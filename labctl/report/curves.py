@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from labctl.analysis import Results
 from labctl.analysis.branches import CONSTANT, Branch, fluid_key, span
@@ -25,6 +26,8 @@ _FIGURES = {
     "Splitting": ("splitting", "shear_delay_us"),
     "Attenuation": ("qp", "qs1", "qs2", "inverse_qp", "inverse_qs1", "inverse_qs2"),
 }
+_FEWER = {"Moduli": ("bulk_gpa", "shear_gpa", "poisson")}
+"""The subplots of a figure against anything but its main axis."""
 
 
 class Abscissa(NamedTuple):
@@ -65,14 +68,19 @@ class BranchSeries:
     look: Curve
     """An empty curve, which has the label, marker and line."""
 
-    def curves(self, column: str, x: Abscissa, scale: float = 1.0) -> list[Curve]:
-        """Its points, and a line that joins the steps that followed one another."""
+    def curves(
+        self, column: str, x: Abscissa, scale: float = 1.0, among: ArrayLike = True
+    ) -> list[Curve]:
+        """Its points, and a line that joins the steps that followed one another.
+
+        `among` is true at the steps that the figure shows, so that no line ends at nothing.
+        """
         results, steps = self.results, self.branch.steps
         if column not in results.rows[0]:
             return []
         across, values = x.values(results), results.column(column) * scale
         sure = results.trusted(column)
-        joined = np.where(self.branch.with_turn & sure, values, np.nan)
+        joined = np.where(self.branch.with_turn & sure & np.asarray(among), values, np.nan)
         points = replace(
             self.look,
             x=across[steps],
@@ -151,21 +159,31 @@ def curve_plots(runs: Mapping[str, Results], unit: str) -> Iterator[tuple[str, P
     """Each figure with the title of its section. A figure may be empty."""
     series = series_of(runs)
     main, *others = _axes(runs, series, unit)
+    apart = {axis: [one for one in series if _varies(one, axis.column)] for axis in others if axis}
+    # Held stages would be piles of markers here, and have figures of their own.
+    held = [one for some in apart.values() for one in some if one.branch.direction == CONSTANT]
+    moving = [one for one in series if all(one is not other for other in held)] or series
+    rest = " Stages that hold it constant are drawn apart." * (len(moving) < len(series))
     for title, columns in _FIGURES.items():
         if main is None:
             subplots = [_side_by_side(series, column) for column in columns]
             caption = f"{title} of each run. {ERROR_BARS}"
             height = 30.0 + 12 * len(series)
             yield title, Plot(title.lower(), caption, subplots, across=2, height=height)
-        else:
-            caption = f"{title} against {main.name}. {ERROR_BARS}"
-            yield title, Plot(title.lower(), caption, [_against(series, c, main) for c in columns])
-    for axis in filter(None, others):
-        along = [one for one in series if _varies(one, axis.column)]
-        subplots = [_against(along, column, axis) for column in _FIGURES["Velocities"]]
-        caption = f"Velocities against {axis.name}, in the stages that vary it. {ERROR_BARS}"
-        name = f"velocities-against-{axis.name.replace(' ', '-')}"
-        yield "Velocities", Plot(name, caption, subplots)
+            continue
+        caption = f"{title} against {main.name}.{rest} {ERROR_BARS}"
+        yield title, _plot(title.lower(), caption, moving, columns, main)
+        for axis, some in apart.items():
+            caption = f"{title} against {axis.name}, in the stages that vary it. {ERROR_BARS}"
+            name = f"{title.lower()}-against-{axis.name.replace(' ', '-')}"
+            yield title, _plot(name, caption, some, _FEWER.get(title, columns), axis)
+
+
+def _plot(
+    name: str, caption: str, series: Sequence[BranchSeries], columns: Sequence[str], x: Abscissa
+) -> Plot:
+    height = 165.0 if len(series) > 3 else 130.0
+    return Plot(name, caption, [_against(series, column, x) for column in columns], height=height)
 
 
 def _varies(series: BranchSeries, column: str) -> bool:
@@ -192,7 +210,11 @@ def _axes(
 
 def _against(series: Sequence[BranchSeries], column: str, x: Abscissa) -> Subplot:
     label, scale = _SCALED.get(column, (heading(column), 1.0))
-    return Subplot(x.label, label, [c for one in series for c in one.curves(column, x, scale)])
+    curves = []
+    for one in series:
+        shown = np.any([other.branch.steps for other in series if other.results is one.results], 0)
+        curves += one.curves(column, x, scale, shown)
+    return Subplot(x.label, label, curves)
 
 
 def _side_by_side(series: Sequence[BranchSeries], column: str) -> Subplot:

@@ -15,41 +15,31 @@ _QUANTITIES = {"vp": ("vp_m_s", 1.0), "vs": ("vs_m_s", 1.0), "bulk": ("bulk_gpa"
 
 
 def gassmann_plot(found: GassmannComparison, dry: Results, unit: str) -> Plot:
-    """Each fluid has its own marker: filled as measured, and open as predicted."""
+    """A row of subplots for each fluid, each with the dry curve."""
     axis, fluids = abscissa("differential_mpa", unit), np.array(found.fluids, dtype=object)
-    pressure = from_si(found.differential, unit, "pressure")
-    looks = {}
+    pressure, subplots = from_si(found.differential, unit, "pressure"), []
     for style, fluid in enumerate(dict.fromkeys(found.fluids), start=1):
-        names = [f"step {number}" for number in found.steps[fluids == fluid]]
-        looks[fluid] = Curve("", pressure[fluids == fluid], [], style=style, names=names)
-    subplots = []
-    for name, (column, scale) in _QUANTITIES.items():
-        curves = [curve for one in _dry_series(dry) for curve in one.curves(column, axis)]
-        for fluid, look in looks.items():
-            for kind, values, sds in (
-                ("measured", found.measured, found.measured_sd),
-                ("Gassmann", found.predicted, found.predicted_sd),
+        at = fluids == fluid
+        names = [f"step {number}" for number in found.steps[at]]
+        measured = Curve(proper_name(fluid), pressure[at], [], style=style, names=names)
+        predicted = replace(measured, label="Gassmann's prediction", marker="dash", colour=BLACK)
+        for name, (column, scale) in _QUANTITIES.items():
+            curves = [curve for one in _dry_series(dry) for curve in one.curves(column, axis)]
+            for look, values, sds in (
+                (predicted, found.predicted, found.predicted_sd),
+                (measured, found.measured, found.measured_sd),
             ):
-                y, sd = (getattr(each, name)[fluids == fluid] * scale for each in (values, sds))
-                label = f"{proper_name(fluid)}, {kind}"
-                curves.append(replace(look, label=label, y=y, y_sd=sd, hollow=kind != "measured"))
-        subplots.append(Subplot(axis.label, heading(column), curves))
-
-    excess = 100 * (found.measured.vp / found.predicted.vp - 1)
-    sd = 100 * np.hypot(found.measured_sd.vp, found.predicted_sd.vp) / found.predicted.vp
-    ends = [pressure.min(), pressure.max()]
-    curves = [Curve("", ends, [0, 0], markers=False, line="solid", colour=GREY)]
-    for fluid, look in looks.items():
-        label, at = f"{proper_name(fluid)}, measured", fluids == fluid
-        curves.append(replace(look, label=label, y=excess[at], y_sd=sd[at]))
-    subplots.append(Subplot(axis.label, "Vp, measured less Gassmann (%)", curves))
-    return Plot("gassmann", f"{_misfit(found)} {ERROR_BARS}", subplots)
+                y, sd = (getattr(each, name)[at] * scale for each in (values, sds))
+                curves.append(replace(look, y=y, y_sd=sd))
+            subplots.append(Subplot(axis.label, heading(column), curves))
+    caption = f"{_misfit(found)} Steps that rest on an ambiguous pick are left out. {ERROR_BARS}"
+    return Plot("gassmann", caption, subplots, height=150.0)
 
 
 def _dry_series(dry: Results) -> list[BranchSeries]:
     series = []
     for branch in (branch for branch in dry.branches if branch.fluid == "dry"):
-        look = Curve(f"dry, {branch.direction.replace('_', ' ')}", [], [], colour=BLACK)
+        look = Curve(f"dry, {branch.direction.replace('_', ' ')}", [], [], colour=GREY)
         if branch.direction in ("loading", "unloading"):
             down = branch.direction == "unloading"
             look = replace(look, hollow=down, line="dashed" if down else "solid")

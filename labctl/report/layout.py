@@ -79,7 +79,7 @@ def lay_out(plot: Plot, columns: int = 2) -> Drawing:
     height = plot.height or min(0.68 * cell, 190.0)
     height = min(height, max((_TALLEST - drawing.height) / rows - 32, 70.0))
     y_ticks = [
-        dict(s.y_ticks or y.ticks(min(max(round(height / 22), 4), 8)))
+        dict(s.y_ticks or y.ticks(min(max(round(height / 18), 5), 8)))
         for s, (_, y) in zip(subplots, ranges, strict=True)
     ]
     y_labels = [wrapped(s.y_label, _LABEL, height + 16) for s in subplots]
@@ -184,17 +184,18 @@ def _markers(marked: Sequence[tuple[Curve, Array]]) -> Iterator[Outline]:
     count = sum(len(points) for curve, points in marked if curve.marker is None)
     radius = _RADIUS * max(min(_CROWDED / max(count, 1), 1.0) ** 0.3, 0.55)
     taken: list[tuple[Array, Array]] = []
-    for _, points in marked:
+    for curve, points in marked:
         level = np.zeros(len(points))
-        for others, levels in taken if count < 1000 else ():
+        for others, levels in taken if count < 1000 and curve.marker is None else ():
             distance = np.linalg.norm(points[:, None] - others, axis=2)
             above = np.where(distance < 0.7 * radius, levels + 1, 0)
             level = np.maximum(level, above.max(axis=1, initial=0))
-        taken.append((points, np.minimum(level, 3)))
-    for size in (3, 2, 1, 0):
+        taken.append((points, np.minimum(level, 3) - (curve.marker is not None)))
+    for size in (-1, 3, 2, 1, 0):  # A stroke, such as a dash, hides nothing and goes first.
         for (curve, points), (_, level) in zip(marked, taken, strict=True):
             if (level == size).any():
-                yield from marker_outlines(curve, points[level == size], radius * (1 + 0.6 * size))
+                grown = radius * (1 + 0.6 * max(size, 0))
+                yield from marker_outlines(curve, points[level == size], grown)
 
 
 def _ambiguous(box: _Box, curve: Curve) -> Iterator[Outline]:

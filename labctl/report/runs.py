@@ -135,7 +135,9 @@ def _curve_sections(runs: Mapping[str, Results], unit: str) -> Iterator[ReportSe
     for title, plot in curve_plots(runs, unit):
         plots.setdefault(title, []).append(plot)
     for title, drawn in plots.items():
-        lacking = [_LACKING[title]] if title in _LACKING and not drawn[0].filled else []
+        lacking = (
+            [_LACKING[title]] if title in _LACKING and not any(p.filled for p in drawn) else []
+        )
         notes = facts.attenuation_notes(runs.values()) if title == "Attenuation" else []
         yield ReportSection(title, [*lacking, *notes], plots=drawn)
 

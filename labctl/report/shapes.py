@@ -76,6 +76,7 @@ _CLOSED = {
 }
 _OPEN = {
     "cross": strokes(np.array([-1, -1]), np.array([-1, 1]), 1, np.array([1, -1])),
+    "dash": strokes(-2.6, 0, 2.6, 0),
     "bar": strokes(0, -1.8, 0, 1.8),
     "above": np.array([[-1.1, 1.0], [0.0, -0.8], [1.1, 1.0]]),
     "below": np.array([[-1.1, -1.0], [0.0, 0.8], [1.1, -1.0]]),

@@ -57,6 +57,8 @@ class Stiffness:
 
 @dataclass(frozen=True, kw_only=True)
 class Thomsen:
+    """Thomsen's three measures of transverse isotropy, all zero in an isotropic solid."""
+
     epsilon: Array
     gamma: Array
     delta: Array
@@ -135,8 +137,32 @@ def stiffness_from_plugs(
     slowest = (np.maximum(c11, c33) + c44) / 2
     cause = "Vp at 45 degrees is impossible: the other plugs need at least {:.5g} m/s"
     refuse(oblique < slowest, cause, np.sqrt(slowest / rho))
-    c13 = np.sqrt((c11 + c44 - 2 * oblique) * (c33 + c44 - 2 * oblique)) - c44
+    c13 = oblique_c13(c11=c11, c33=c33, c44=c44, modulus=oblique, angle=np.pi / 4)
     return Stiffness(c11=c11, c33=c33, c13=c13, c44=c44, c66=c66)
+
+
+def oblique_c13(
+    *, c11: Array, c33: Array, c44: Array, modulus: Array, angle: ArrayLike, group: bool = False
+) -> Array:
+    """c13 from m = ρVp² at an oblique angle θ, or NaN if no solid is that slow.
+
+    For a phase velocity, Christoffel's equation gives, with s = sin²θ and c = cos²θ,
+    (c13 + c44)² = (m − c11·s − c44·c)(m − c44·s − c33·c) / (s·c).
+
+    With `group`, Vp is the speed of the energy along a ray at θ. The wave front is the envelope of
+    the plane waves, so the phase velocity at any angle φ is at least Vp·cos(φ − θ), and equal to
+    it at one. c13 is therefore the largest that those phase velocities give.
+    """
+    phase = floats(angle)[..., None]
+    a, b, shear, m = (floats(x)[..., None] for x in (c11, c33, c44, modulus))
+    if group:
+        ray, phase = phase, np.radians(np.arange(1.0, 89.0, 0.1))
+        m = m * np.cos(phase - ray) ** 2
+    s, c = np.sin(phase) ** 2, np.cos(phase) ** 2
+    across, along = m - a * s - shear * c, m - shear * s - b * c
+    possible = np.minimum(across, along) >= -1e-12 * m
+    squared = np.where(possible, np.abs(across * along) / (s * c), -1.0).max(axis=-1)
+    return floats(np.sqrt(np.where(squared >= 0, squared, np.nan)) - c44)
 
 
 def backus(layers: Medium, *, thickness: ArrayLike) -> Layered:
