@@ -180,7 +180,7 @@ def _runs_in(folder: Path, depth: int) -> Iterator[Path]:
     if names & {STEPS, ARCHIVE, EVENTS} or {RESULTS, "sample.toml"} <= names:
         yield folder
     elif depth:
-        for item in inside:
+        for item in (item for item in inside if not item.name.startswith(".")):
             yield from _runs_in(item, depth - 1)
 
 

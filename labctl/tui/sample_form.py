@@ -23,6 +23,11 @@ _FIELDS = {
     "porosity": ("Porosity", "like 0.19 or 19 %"),
     "fluid": ("Pore fluid", "dry, water, brine 85000 ppm"),
     "permeability": ("Permeability", "like 100 mD"),
+    "well": ("Well", ""),
+    "depth": ("Depth", "like 1452.3 m"),
+    "lithology": ("Lithology", ""),
+    "orientation": ("Orientation", "like 0 deg or 90 deg"),
+    "operator": ("Operator", ""),
     "limits.differential": ("Highest Pd", "like 40 MPa"),
     "limits.temperature": ("Highest T", "like 120 C"),
     "notes": ("Notes", ""),
@@ -55,7 +60,7 @@ class SampleForm(VerticalScroll, can_focus=False):
     """Keys of a loaded file that have no field here, such as uncertainties, are kept."""
 
     class Changed(Message):
-        pass
+        """A field was edited, and the form has been checked again."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -5,7 +5,7 @@ import random
 from dataclasses import asdict, dataclass, replace
 
 from labctl.analysis.density import is_dry, plug_properties
-from labctl.analysis.zero_times import MATERIALS
+from labctl.analysis.zero_times import DENSITIES, MATERIALS
 from labctl.bench.tasks import Mount
 from labctl.config.sample import DRY, Sample
 from labctl.config.virtual import VirtualConfig
@@ -15,14 +15,6 @@ from labctl.units import ROOM_TEMPERATURE
 from labctl.virtual.fluids import pore_fluid
 
 _MILLIDARCY = 9.869233e-16
-_STANDARD_DENSITIES = {
-    "aluminium": 2700.0,
-    "steel": 7850.0,
-    "stainless": 7900.0,
-    "titanium": 4430.0,
-    "fused-silica": 2200.0,
-    "acrylic": 1190.0,
-}
 _STANDARD_Q = 5000.0
 
 
@@ -180,7 +172,7 @@ def make_standard(mount: Mount) -> Plug:
     if mount.material not in MATERIALS:
         hint = suggestion(mount.material, MATERIALS) or f"; use one of {', '.join(MATERIALS)}"
         raise InputError(f"the virtual rig has no standard of '{mount.material}'{hint}")
-    (vp, vs), density = MATERIALS[mount.material], _STANDARD_DENSITIES[mount.material]
+    (vp, vs), density = MATERIALS[mount.material], DENSITIES[mount.material]
     bulk = density * (vp**2 - 4 / 3 * vs**2)
     return Plug(
         length=mount.length,

@@ -101,9 +101,6 @@ class VirtualRock:
         return {"p": speeds.p, "s1": speeds.slow, "s2": speeds.fast}
 
 
-Rock = VirtualRock
-
-
 @lru_cache(maxsize=8)
 def _speeds(
     plug: Plug, load: float, pore: float, temperature: float, new: str, old: str, swept: float
