@@ -138,6 +138,7 @@ def _draw_map(axes: Axes, bar: Axes, grid: MapGrid, panel: MapPanel) -> None:
         transform=placed + axes.transData,
     )
     x, y = placed.transform([(a, b) for a in extent[:2] for b in extent[2:]]).T
+    axes.plot(x[[0, 1, 3, 2, 0]], y[[0, 1, 3, 2, 0]], color="#888888", linewidth=0.5)
     axes.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
     axes.set_aspect("equal" if 0.1 < np.ptp(x) / np.ptp(y) < 10 else "auto")
     axes.grid(False)
@@ -146,6 +147,7 @@ def _draw_map(axes: Axes, bar: Axes, grid: MapGrid, panel: MapPanel) -> None:
         axis.set_major_locator(MaxNLocator(3, integer=True))
     axes.tick_params(labelsize=8)
     axes.figure.colorbar(image, bar, ticks=MaxNLocator(5), format="%.4g")
+    bar.grid(False)
 
 
 def ranking_figure(ranking: Ranking) -> Figure:

@@ -83,7 +83,9 @@ def difference_figure(section: SectionPair, outline: str) -> Figure:
         axes.set_title(title, y=1.0)
         axes.set_xlabel(section.label)
     panels[0].set_ylabel("Two-way time (ms)")
-    drawing.colorbar(image, drawing.add_axes((0.915, 0.11, 0.012, 0.76)), label="Amplitude")
+    drawing.colorbar(
+        image, drawing.add_axes((0.915, 0.11, 0.012, 0.76)), label="Amplitude"
+    ).ax.grid(False)
     heading = ". ".join(filter(None, (section.title, f"Dashed: {outline}")))
     drawing.text(0.5, 0.97, heading, ha="center", va="top", size=11)
     return drawing

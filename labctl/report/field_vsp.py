@@ -80,7 +80,7 @@ def walkaway_figure(found: Walkaway) -> Figure:
     upper, lower = drawing.subplots(2, 3)
     depth = np.sort(table["depth_m"])[len(table["depth_m"]) // 2]
     rows = table["depth_m"] == depth
-    clip = 0.15 * np.abs(found.rotated["vertical"][rows]).max()
+    clip = 0.04 * np.abs(found.rotated["vertical"][rows]).max()
     for axes, (name, traces) in zip(upper, found.rotated.items(), strict=True):
         draw_section(axes, traces[rows], table["offset_m"][rows], time, "RdBu", (-clip, clip))
         axes.set(title=f"{name.capitalize()}, at {depth:g} m", xlabel="Offset (m)")
@@ -90,7 +90,8 @@ def walkaway_figure(found: Walkaway) -> Figure:
     for index, wave in enumerate(WAVES):
         style = {"color": COLOURS[index], "markersize": 4, "label": wave.upper()}
         lower[0].plot(table[f"{wave}_angle_deg"], table[f"{wave}_amplitude"], "os"[index], **style)
-        upper[index].plot(table["offset_m"][rows], table[f"{wave}_time_ms"][rows], "k:")
+        end = table["offset_m"][rows][-1], table[f"{wave}_time_ms"][rows][-1]
+        upper[index].annotate(wave.upper(), end, (-20, -16), textcoords="offset points")
         axes = lower[index + 1]
         draw_section(axes, found.images[wave], found.distance, found.depth, "RdBu", scale)
         axes.set(

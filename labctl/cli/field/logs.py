@@ -21,7 +21,7 @@ def configure(choices: Choices) -> None:
         choices,
         "substitute",
         substitute,
-        'well.las --top 1420m --bottom 1430m --k-mineral 37GPa --water "brine 50000 ppm" '
+        'well.las --top 1422m --bottom 1430m --k-mineral 37GPa --water "brine 50000 ppm" '
         "--to-fluid co2 --to-sw 0.4 --pressure 15MPa --temperature 55C --out with-co2",
     )
     command.add("log", type=Path, metavar="LOG.las", help="with sonic and density")

@@ -63,7 +63,8 @@ def simulator(args: Args) -> Result:
         from labctl.report.field_maps import maps_figure, simulator_panels
 
         for index, zone in enumerate(found.zones):
-            title = f"{found.scenario.name}, zone {zone.name}: {base} to {monitor}"
+            part = f", {zone.name}" if found.prefix(index) else ""
+            title = f"{found.scenario.name}{part}: {base} to {monitor}"
             drawing = maps_figure(found.grid, simulator_panels(zone.changes, zone.states), title)
             options.save_plot(out, f"{found.prefix(index)}maps", drawing)
         if survey:
