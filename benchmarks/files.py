@@ -8,13 +8,13 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import SHARED, is_quick, median_seconds, row
+from benchmarks.common import SHARED, is_quick, row
 from labctl.readers import read_file
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -55,21 +55,35 @@ def typical(costs: list[Cost]) -> Cost:
 
 
 def real_files() -> None:
-    folder = SHARED / "data" / "scope-files"
-    expected = list(csv.DictReader((folder / "expected.csv").read_text().splitlines()))
-    right = 0
-    for line in expected:
-        file = read_file(folder / line["file"])
-        trace = file.channels[0].trace
-        found = {"channels": len(file.channels), "samples": len(trace.volts), "dt_s": trace.dt}
-        found |= {"min_v": trace.volts.min(), "max_v": trace.volts.max()}
-        right += (
-            file.format == line["format"]
-            and abs(trace.t0 - float(line["t0_s"])) < trace.dt / 1000
-            and all(math.isclose(x, float(line[key]), rel_tol=1e-5) for key, x in found.items())
-        )
-    count = len(expected)
-    row("Real scope files read as expected", f"{right} of {count}", "all", right == count)
+    for name in ("scope-files", "more-scope-files"):
+        folder = SHARED / "data" / name
+        expected = list(csv.DictReader((folder / "expected.csv").read_text().splitlines()))
+        right, count = sum(_as_expected(folder, line) for line in expected), len(expected)
+        row(f"Real files read as expected: {name}", f"{right} of {count}", "all", right == count)
+
+
+def _as_expected(folder: Path, line: dict[str, str]) -> bool:
+    file = read_file(folder / line["file"])
+    trace = file.channels[0].trace
+    found = {"channels": len(file.channels), "samples": len(trace.volts), "dt_s": trace.dt}
+    found |= {"min_v": trace.volts.min(), "max_v": trace.volts.max()}
+    # The list leaves out where, within a sample, the trigger of a WFM file fell.
+    slack = trace.dt if file.format == "tek-wfm" else trace.dt / 1000
+    alike = all(math.isclose(x, float(line[key]), rel_tol=1e-5) for key, x in found.items())
+    return alike and abs(trace.t0 - float(line["t0_s"])) < slack
+
+
+def cpu_seconds(work: Callable[[], object]) -> float:
+    start = time.process_time()
+    work()
+    return time.process_time() - start
+
+
+def berea_files(repeats: int) -> None:
+    paths = sorted(BEREA.glob("*.TRC"))
+    times = [cpu_seconds(lambda: [read_file(path) for path in paths]) for _ in range(repeats)]
+    each = statistics.median(times) / len(paths) * 1e3
+    row(f"Reading one of Berea's {len(paths)} files", f"{each:.1f} ms CPU", "3 ms", each <= 3)
 
 
 def berea(scratch: Path, repeats: int) -> None:
@@ -116,10 +130,12 @@ def million_rows(scratch: Path, repeats: int) -> None:
         cost = typical([command("inspect", path) for _ in range(repeats)])
         row(f"Inspect a million rows: {name}", str(cost), "under 1.5 s", cost.wall < 1.5)
         if name == "plain":
-            ours = median_seconds(lambda: read_file(path), repeats)
-            row("  read_file alone", f"{ours:.2f} s")
-            bare = median_seconds(lambda: np.loadtxt(path, delimiter=",", skiprows=1), repeats)
-            row("  numpy.loadtxt, told the layout", f"{bare:.2f} s")
+            ratio = statistics.median(
+                cpu_seconds(lambda: read_file(path))
+                / cpu_seconds(lambda: np.loadtxt(path, delimiter=",", skiprows=1))
+                for _ in range(repeats)
+            )
+            row("  against numpy.loadtxt, told the layout", f"{ratio:.2f} x", "1.3 x", ratio <= 1.3)
 
 
 def fuzzing(rounds: int) -> None:
@@ -134,6 +150,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         if SHARED.is_dir():
             real_files()
+            berea_files(1 if quick else 3)
             berea(Path(scratch), 1 if quick else 3)
         million_rows(Path(scratch), 1 if quick else 5)
     fuzzing(10 if quick else 300)

@@ -199,4 +199,7 @@ def _counted_axis(
     if start is None:
         start = first * step
         request.note("sample 0 is taken as the trigger" if first else NO_START)
-    return [start + rows.start * step], step
+    count = layout.segments or 1
+    if (rows.stop - rows.start) % count:
+        raise InputError(f"channel {column.name} does not part into its {count} equal records")
+    return [start + rows.start * step] * count, step

@@ -17,7 +17,8 @@ from labctl.readers.model import (
     make_channel,
     require_within_limits,
 )
-from labctl.readers.variables import VARIABLE_LIMIT, Variables, read_variables
+from labctl.readers.variable_traces import read_variables
+from labctl.readers.variables import VARIABLE_LIMIT, Variables
 
 LIBRARY = "h5py"
 SIGNATURE = b"\x89HDF\r\n\x1a\n"

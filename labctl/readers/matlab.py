@@ -12,7 +12,8 @@ from labctl.errors import InputError
 from labctl.readers import hdf5
 from labctl.readers.binary import Bytes
 from labctl.readers.model import Contents, Request, require_within_limits
-from labctl.readers.variables import Variables, read_variables
+from labctl.readers.variable_traces import read_variables
+from labctl.readers.variables import Variables
 
 LIBRARY = "scipy.io"
 _COMPRESSED = 15

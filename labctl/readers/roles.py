@@ -33,9 +33,12 @@ class SampleColumn:
 
 
 def titled(values: Array, title: str) -> SampleColumn:
-    """A column under a title that may end in a unit. "Channel A" and "CH1 P" end in none."""
+    """A column under a title that may end in a unit. "Channel A" and "v_s" end in none."""
     name, unit = name_and_unit(title)
-    if unit and (is_unit(unit, "time") or is_unit(unit, "voltage") or title[-1] in ")]"):
+    if unit and (is_unit(unit, "voltage") or title[-1] in ")]"):
+        return SampleColumn(values, name, unit)
+    is_axis = unit and (is_unit(unit, "time") or is_unit(unit, "frequency"))
+    if is_axis and (len(values) < 2 or TIME_NAME.fullmatch(fold(name)) or rises(values.ravel())):
         return SampleColumn(values, name, unit)
     name = tidy(title).lstrip("#% ")
     return SampleColumn(values, name, name if fold(name) in ("mv", "millivolts", "uv") else None)

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from labctl.errors import InputError
 from labctl.readers.model import Contents, Request, require_within_limits
-from labctl.readers.variables import Variables, read_variables
+from labctl.readers.variable_traces import read_variables
+from labctl.readers.variables import Variables
 
 LIBRARY = "nptdms"
 

@@ -13,6 +13,8 @@ from labctl.readers.roles import SampleColumn, titled
 from labctl.units import is_unit
 
 _UNIT_WORDS = {"sequence", "value", "ampere", "amp", "amps", "a", "watt", "w", "db", "div"}
+_GROUPED = re.compile(r"([^:=,]{1,80})[:=,] *([1-9]\d{0,2}(?:,\d{3})*,000 ?[^\d,]*)")
+"""A setting such as `rate: 50,000,000`, which the commas have cut into cells."""
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,8 @@ def read_header(grid: Grid) -> TextHeader:
 def settings_in(row: Sequence[str], spaced: bool) -> list[tuple[str, list[str]]]:
     """Read `name,value`, `name: value` or `name (unit) = value`, or several of the last two."""
     cells = [" ".join(row[:50])] if spaced else row
+    if not spaced and (grouped := _GROUPED.fullmatch(",".join(row[:8]).rstrip(","))):
+        return [(grouped[1].strip("#% "), [grouped[2].replace(",", "")])]
     inline = (re.fullmatch(r"([^:=]+)[:=](.+)", cell) for cell in cells[:8] if len(cell) < 500)
     pairs = [(pair[1].strip("#% "), [pair[2].strip()]) for pair in inline if pair]
     if spaced:

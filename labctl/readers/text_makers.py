@@ -1,5 +1,6 @@
 """How to tell each maker's text files, and where each puts its names, scales and times."""
 
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -207,7 +208,9 @@ def _gw_instek(file: TextFile) -> None:
 def _yokogawa(file: TextFile) -> None:
     """The first column holds the names of the settings, and then the times or nothing."""
     header, series = file.header, file.series
-    _check_length(file, header.keys.number("blocksize"), refuse=False)
+    _check_length(file, length := header.keys.number("blocksize"), refuse=False)
+    if length and length > 1 and file.rows > length + 2:  # A history: one block for each trigger.
+        file.layout.segments = math.ceil(file.rows / length)
     names = header.row("tracename")
     if len(series) == len(list(filter(None, names))) and not any(map(_is_clock, series.items())):
         signals, file.layout.timed = list(series.values()), False

@@ -55,6 +55,11 @@ LAYOUTS = {
         ["CH1", "CH3"],
         yokogawa(rows("   , {:.3E}, {:.3E},", SYNC, times=VOLTS)),
     ),
+    "yokogawa history": (
+        "yokogawa-csv",
+        ["CH1", "CH3"],
+        yokogawa(rows(",{},{}", SYNC, times=VOLTS) * 2),
+    ),
     "rohde pairs": (
         "rohde-schwarz-csv",
         ["C1"],
@@ -90,6 +95,11 @@ LAYOUTS = {
         "text",
         ["rx"],
         "Sample rate,50 MS/s\nDelay (us),-2\nUnits,mV\nrx\n" + rows("{:.1f}", times=VOLTS * 1e3),
+    ),
+    "stated rate in thousands": (
+        "text",
+        ["1"],
+        "Sampling rate (Hz): 50,000,000\nt0: -2 us\n" + rows("{:f}", times=VOLTS),
     ),
     "a row of times": (
         "text",

@@ -7,6 +7,7 @@ import pytest
 
 from labctl.errors import InputError
 from labctl.readers import read_file, read_trace
+from labctl.readers.files import chosen_trace
 from tests.files import binary_layouts, container_layouts, maker_layouts, text_layouts
 from tests.files.records import DT, T0, assert_is_the_record
 
@@ -83,6 +84,6 @@ RESAVED = {
 @pytest.mark.parametrize("change", RESAVED)
 def test_every_text_reads_the_same_however_it_was_saved(change, saved):
     for name, (_, channels, text) in TEXTS.items():
-        path = saved(RESAVED[change](text), name)
-        assert len(read_file(path).channels) == len(channels), name
-        assert_is_the_record(read_trace(path))
+        file = read_file(saved(RESAVED[change](text), name))
+        assert len(file.channels) == len(channels), name
+        assert_is_the_record(chosen_trace(file))

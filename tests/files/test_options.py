@@ -115,6 +115,24 @@ def test_a_bare_start_is_in_the_unit_of_the_bare_step(saved):
     assert_is_the_record(read_trace(saved(containers.mat(rf=VOLTS, dt=0.02, t0=-2)), None, "us"))
 
 
+def test_each_array_gets_its_own_times(saved):
+    path = saved(containers.mat(t_p=TIMES * 2, v_p=VOLTS, t_s=TIMES, v_s=VOLTS))
+    trace = read_trace(path, variable="v_s")
+    assert_is_the_record(trace)
+    assert trace.settings["unit"] == "arbitrary"
+    path = saved(containers.mat(t_slow=TIMES * 2, t_fast=TIMES, rx=VOLTS))
+    with pytest.raises(InputError, match="--time-column names one"):
+        read_file(path)
+    assert_is_the_record(read_trace(path, time_column="t_fast"))
+
+
+@pytest.mark.parametrize("name", ["x", "depth"])
+def test_positions_are_not_taken_for_times(name, saved):
+    path = saved(containers.mat(rf=np.outer(VOLTS, [1, 2, 3]), **{name: np.arange(COUNT) * 1e-5}))
+    with pytest.raises(InputError, match="--sample-interval"):
+        read_file(path)
+
+
 def test_inspect_lists_what_it_found_in_a_file_that_it_cannot_read(saved, cli):
     path = saved(containers.mat(wet=np.ones((400, 5)), dry=np.ones((400, 5)), gain=20))
     done = cli("inspect", path)

@@ -178,6 +178,7 @@ REFUSED = {
     "sample 8: .*NaN": binary.npy(np.array([TIMES, np.where(np.arange(COUNT) == 7, np.nan, 0)])),
     "sample 1 is NaN": binary.keysight((b"1", 0, {1: VOLTS * np.nan})),
     "not time": "x-axis,F1\nHertz,dBV\n" + rows("{},-60", times=range(0, 9000, 100)),
+    "is frequency, not time": "in Hz,MA1 in dBm\n" + rows("{},-60", times=range(0, 9000, 100)),
     "pickled": binary.npy(np.array([{}, {}])),
     "is empty": "\n\n",
     "holds no columns of numbers": "time,signal\n",
