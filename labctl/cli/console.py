@@ -7,27 +7,30 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
-from pathlib import Path
 from types import FrameType
 
 from labctl import events
-from labctl.cli.output import print_json, progress_bar, warn
+from labctl.cli.output import progress_bar
+from labctl.cli.parsing import fill
 from labctl.control import commands as c
-from labctl.errors import InputError, RunFault
+from labctl.control.status import Status
+from labctl.errors import LabctlError, RunFault
 from labctl.events import Event, Finished, Prompt
 from labctl.service.control import RigControl, operator_name
-from labctl.store.run import REPORT, RESULTS, RIG, SAMPLE, RunDirectory
-from labctl.sweep.running import finish, salvage
+from labctl.service.remote import RemoteController
+from labctl.trace import WAVES
 
 INTERRUPTED = 130
 _MENU = "Type continue, unload, stop or quit (which leaves the rig as it is), and press Enter."
 _ENDINGS = ("SIGTERM", "SIGHUP", "SIGBREAK")
 
 
-def _say(text: str) -> None:
-    # A closed terminal or pipe must not end a run.
+def tell(text: str) -> None:
+    """Print to standard error. A closed terminal or pipe must not end a run."""
     with suppress(OSError, ValueError):
         printable = "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+        if sys.stderr.isatty():
+            printable = "\n".join(map(fill, printable.split("\n")))
         print(printable, file=sys.stderr, flush=True)
 
 
@@ -47,24 +50,32 @@ class _Display:
             case events.Settling():
                 self._doing = ", ".join(("settling", *event.drifting))
             case events.StepAnalysed():
-                _say(_velocities(event))
+                tell(_velocities(event))
             case events.StepStored(flags=()) | Finished():
                 pass
             case Prompt():
                 hint = " Then press Enter." if event.wants == "confirmation" else ""
-                _say(f"  {event.text}" if event.answered else f"\a>>> {event.text}{hint}")
+                tell(f"  {event.text}" if event.answered else f"\a>>> {event.text}{hint}")
             case _:
                 self._log(event)
 
+    def catch_up(self, status: Status) -> None:
+        """Say where a run stands that was under way before this console attached."""
+        self._doing = status.state
+        step = f", at step {status.step} of {status.steps}" if status.step else ""
+        tell(f"Attached to the rig's service. The rig is {status.state}{step}.")
+        for event in filter(None, (*status.alarms, status.prompt)):
+            self(event)
+
     def _log(self, event: Event) -> None:
         if (text := events.describe(event, self._unit)) is not None:
-            _say(f"\a{text}" if self._interactive and isinstance(event, events.Alarm) else text)
+            tell(f"\a{text}" if self._interactive and isinstance(event, events.Alarm) else text)
         if isinstance(event, events.StepStarted):
             self._step = event
         elif isinstance(event, events.StateChanged):
             self._doing = event.state
             if self._interactive and event.state in ("held", "stopped"):
-                _say(_MENU)
+                tell(_MENU)
 
     def _show_progress(self, reading: events.Reading) -> None:
         now = events.conditions_text(reading.confining, reading.pore, unit=self._unit)
@@ -76,8 +87,12 @@ class _Display:
 
 
 def _velocities(event: events.StepAnalysed) -> str:
-    named = (("Vp", "vp_m_s"), ("Vs1", "vs1_m_s"), ("Vs2", "vs2_m_s"))
-    found = [f"{name} {event.row[key]:.0f}" for name, key in named if event.row.get(key)]
+    flags = str(event.row.get("flags")).split(";")
+    found = [
+        f"V{wave} {speed:.0f}{'?' * (f'{wave}:ambiguous' in flags)}"
+        for wave in WAVES
+        if (speed := event.row.get(f"v{wave}_m_s"))
+    ]
     said = f"{', '.join(found)} m/s" if found else "no velocity"
     return f"  step {event.number}: {said} {event.row.get('flags') or ''}".rstrip()
 
@@ -111,8 +126,11 @@ class _Keyboard:
 
 
 class _Console:
-    def __init__(self, session: RigControl, interactive: bool) -> None:
-        self._session, self._interactive = session, interactive
+    """Takes typed commands, answers and signals to the rig."""
+
+    def __init__(self, session: RigControl, interactive: bool, unattended: bool) -> None:
+        self._session, self._interactive, self._unattended = session, interactive, unattended
+        self._served = isinstance(session, RemoteController)
         self._keyboard = _Keyboard()
         self._dealt_with: Prompt | None = None
         self._ended_input = False
@@ -122,24 +140,38 @@ class _Console:
     def _prompt(self) -> Prompt | None:
         """The open prompt, unless this console has replied to it."""
         prompt, last = self._session.status.prompt, self._dealt_with
-        return None if prompt and last and prompt.id == last.id else prompt
+        return None if prompt == last else prompt
 
-    def stay(self) -> None:
-        """Return when the session is over, or is to be left."""
+    def stay(self) -> Finished | None:
+        """Return when the run is over, or with None when it is to be left."""
         if self._interactive:
             self._keyboard.listen()
-        while self._session.wait(0.05) is None:
+        while (finished := self._session.wait(0.05)) is None:
             if self.signals and self._leaves(self.signals.pop(0)):
-                return
+                return None
             if (self._prompt or self._interactive) and not self._take_line():
-                return
+                return None
+        return finished
 
     def _leaves(self, number: int) -> bool:
         """Ctrl-C at a terminal holds and stays. A second one, or any other signal, leaves."""
+        if self._served and number not in (signal.SIGINT, signal.SIGTERM):
+            return True  # The terminal has gone, which is nothing to the service.
         held = self._session.status.state in ("held", "stopped")
-        with suppress(InputError):
+        try:
             self._session.send(c.Hold(), operator_name())
+        except LabctlError as error:
+            if not held:
+                tell(f"labctl: {error}")
         return held or number != signal.SIGINT or not self._interactive
+
+    def _leave_unanswered(self, prompt: Prompt) -> None:
+        self._dealt_with = prompt
+        if self._served and not self._unattended:
+            tell("Waiting for an answer from 'labctl answer' or 'labctl tui'.")
+            return
+        with suppress(LabctlError):
+            self._session.send(c.NoOperator(f"nobody is there to answer: {prompt.text}"))
 
     def _take_line(self) -> bool:
         self._keyboard.listen()
@@ -149,14 +181,12 @@ class _Console:
         if line is None:
             self._ended_input, self._interactive, self._session.attended = True, False, False
             if prompt := self._prompt:
-                self._dealt_with = prompt
-                with suppress(InputError):
-                    self._session.send(c.NoOperator(f"nobody is there to answer: {prompt.text}"))
+                self._leave_unanswered(prompt)
             return True
         try:
             return self._obey(line.strip())
-        except InputError as error:
-            _say(f"labctl: {error}")
+        except LabctlError as error:
+            tell(f"labctl: {error}")
             return True
 
     def _obey(self, line: str) -> bool:
@@ -170,7 +200,14 @@ class _Console:
             "skip": c.Skip(),
         }
         if word in ("quit", "q"):
+            if self._served:
+                self._leaves(signal.SIGTERM)
             return False
+        if word == "detach" and self._served:
+            return False
+        if word.startswith("note "):
+            session.send(c.AddNote(line[5:].strip()), operator_name())
+            return True
         # At a prompt to turn a valve, a typed command is never taken for "done".
         if word in commands and not (word == "continue" and prompt):
             session.send(commands[word], operator_name())
@@ -178,12 +215,13 @@ class _Console:
             session.send(c.Answer(line, prompt.id), operator_name())
             self._dealt_with = prompt
         elif word:
-            _say(f"The commands are {', '.join(commands)} and quit.")
+            more = "note TEXT, detach" if self._served else "note TEXT"
+            tell(f"The commands are {', '.join(commands)}, {more} and quit.")
         return True
 
 
 @contextmanager
-def _catching_signals(caught: list[int]) -> Iterator[None]:
+def catching_signals(caught: list[int]) -> Iterator[None]:
     def catch(number: int, frame: FrameType | None) -> None:
         caught.append(number)
 
@@ -200,49 +238,30 @@ def _catching_signals(caught: list[int]) -> Iterator[None]:
             signal.signal(number, handler)
 
 
-def drive(session: RigControl, unit: str = "MPa", unattended: bool = False) -> Finished:
-    """Start `session`, stay with it until it is over or left, and close it."""
+def attend(
+    rig: RigControl, unit: str, unattended: bool, signals: list[int] | None = None
+) -> Finished | None:
+    """Start `rig` and stay with it. Returns how it ended, or None if it was left before that."""
     interactive = not unattended and sys.stdin is not None and sys.stdin.isatty()
-    console, display = _Console(session, interactive), _Display(unit, interactive)
-    with _catching_signals(console.signals), progress_bar() as display.progress, closing(session):
-        session.attended = interactive
-        session.subscribe(display)
-        session.start()
-        console.stay()
-    return session.wait(0) or Finished(outcome="interrupted", message="Interrupted.")
+    console, display = _Console(rig, interactive, unattended), _Display(unit, interactive)
+    console.signals += signals or []
+    with catching_signals(console.signals), progress_bar() as display.progress:
+        rig.attended = interactive
+        rig.subscribe(display)
+        if isinstance(rig, RemoteController) and not rig.replays:
+            display.catch_up(rig.status)
+        rig.start()
+        finished = console.stay()
+        if not isinstance(rig, RemoteController):
+            rig.close()  # While signals are caught: a second one must not cut this short.
+    return finished
 
 
-def shown(path: Path) -> str:
-    """As it would be typed in a command."""
-    return f'"{path}"' if " " in str(path) else str(path)
-
-
-def conclude(run: Path, finished: Finished, as_json: bool) -> int:
-    """Analyse and report what the run stored, say how it ended, and return the exit code."""
-    warnings: list[str] = []
-    with progress_bar() as progress:
-        if finished.outcome == "completed" and RunDirectory(run).step_numbers():
-            analysed, warnings = True, list(finish(run, progress).warnings)
-        else:
-            analysed = finished.outcome != "interrupted" and salvage(run, progress)
-    for warning in warnings:
-        warn(warning)
-    made = {"results": str(run / RESULTS), "report": str(run / REPORT)}
-    if as_json:
-        steps = len(RunDirectory(run).step_numbers())
-        ending = {"run": str(run), "outcome": finished.outcome, "message": finished.message}
-        print_json(ending | {"steps": steps} | (made if analysed else dict.fromkeys(made)))
-    elif analysed:
-        if finished.outcome == "completed":
-            print(finished.message)
-        print(f"Results: {made['results']}\nReport: {made['report']}")
-    if finished.outcome != "completed":
-        _say(f"labctl: {finished.message}\nTo go on: labctl resume {shown(run)}")
-        if finished.outcome != "unloaded":
-            _say(
-                f"To unload: labctl unload --rig {shown(run / RIG)} --sample {shown(run / SAMPLE)}"
-            )
-    return exit_code(finished)
+def drive(rig: RigControl, unit: str = "MPa", unattended: bool = False) -> Finished:
+    """Start a rig in this process, stay with it until it is over or left, and close it."""
+    with closing(rig):
+        attend(rig, unit, unattended)
+    return rig.wait(0) or Finished(outcome="interrupted", message="Interrupted.")
 
 
 def exit_code(finished: Finished) -> int:

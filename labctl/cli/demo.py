@@ -19,7 +19,7 @@ labctl demo --tui
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, metavar="DIR", help="default: demo-run, or demo-run-2")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="for the rock and noise")
-    add_driving_options(parser)
+    add_driving_options(parser, service=False)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -29,7 +29,9 @@ def run(args: argparse.Namespace) -> int:
 
         return launch.demo(args.out, args.seed, unit)
     from labctl import sweep
-    from labctl.cli.console import conclude, drive
+    from labctl.cli.console import drive
+    from labctl.cli.driving import conclude
 
     out = args.out or sweep.unused_name("demo-run")
-    return conclude(out, drive(sweep.open_demo(out, args.seed), unit, args.unattended), args.json)
+    finished = drive(sweep.open_demo(out, args.seed), unit, args.unattended)
+    return conclude(out, finished, None, args.json)

@@ -1,11 +1,27 @@
 """Options that the commands which drive a rig have in common."""
 
 import argparse
+from typing import TYPE_CHECKING
 
 from labctl.errors import InputError
 
+if TYPE_CHECKING:
+    from labctl.config.rig import RigConfig
 
-def add_driving_options(parser: argparse.ArgumentParser, tui: bool = True) -> None:
+
+def add_driving_options(
+    parser: argparse.ArgumentParser, tui: bool = True, service: bool = True
+) -> None:
+    if service and tui:
+        parser.add_argument(
+            "--detach", action="store_true", help="return once the run is under way in the service"
+        )
+    if service:
+        parser.add_argument(
+            "--foreground",
+            action="store_true",
+            help="drive the rig from this process, with no service: it ends with its terminal",
+        )
     if tui:
         parser.add_argument("--tui", action="store_true", help="show the full-screen interface")
     parser.add_argument(
@@ -23,4 +39,13 @@ def check_driving_options(args: argparse.Namespace) -> str:
 
     if getattr(args, "tui", False) and (args.json or args.unattended):
         raise InputError("--tui goes with neither --json nor --unattended")
+    if getattr(args, "detach", False) and (args.foreground or args.tui):
+        raise InputError("--detach goes with neither --foreground nor --tui")
     return unit_name(args.pressure_unit, "pressure")
+
+
+def in_background(args: argparse.Namespace, config: "RigConfig") -> bool:
+    """Whether a service is to drive the rig."""
+    from labctl.service.jobs import needs_service
+
+    return not args.foreground and (getattr(args, "detach", False) or needs_service(config))

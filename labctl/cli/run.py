@@ -1,15 +1,16 @@
 """Run a pressure sweep, then analyse it and write its report.
 
-A plan that the rig or the sample cannot bear is refused before any pump moves. Ctrl-C holds the
-pressures and goes on watching; a second Ctrl-C leaves, and 'labctl resume' goes on from there.
-While it runs, type hold, continue, measure, skip, unload, stop or quit, and press Enter.
+A plan that the rig or the sample cannot bear is refused before any pump moves. A background service
+drives the rig, so the run goes on if this terminal is closed. Ctrl-C holds the pressures; a second
+Ctrl-C leaves, the service goes on watching, and 'labctl resume' goes on from there. While it runs,
+type hold, continue, measure, skip, unload, stop, note TEXT, detach or quit, and press Enter.
 """
 
 import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from labctl.cli.options import add_driving_options, check_driving_options
+from labctl.cli.options import add_driving_options, check_driving_options, in_background
 from labctl.cli.output import print_json, warn
 from labctl.errors import InputError
 
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 EXAMPLE = """
 labctl run --rig rig.toml --sample sample.toml --plan plan.toml --dry-run --plot path.png
 labctl run --rig rig.toml --sample sample.toml --plan plan.toml --out plug-17
+labctl run --rig rig.toml --sample sample.toml --plan plan.toml --out plug-18 --detach
 """
 
 
@@ -46,20 +48,28 @@ def run(args: argparse.Namespace) -> int:
     if args.plot is not None and not args.dry_run:
         raise InputError("--plot goes with --dry-run")
     from labctl import sweep
-    from labctl.cli.console import conclude, drive
+    from labctl.store.run import require_unused
 
     setup = sweep.load_setup(args.rig, args.sample, args.plan)
     preview = sweep.preview(setup)
     if args.dry_run:
         return _dry_run(preview, args, unit)
+    from labctl.service.jobs import RigJob
+    from labctl.service.starting import take_rig
+
+    job = RigJob("run", args.rig, args.sample, plan=args.plan, run=args.out, paced=args.tui)
+    background = in_background(args, setup.rig)
     if args.tui:
         from labctl.tui import launch
 
-        return launch.run(setup, args.out, unit)
-    session = sweep.open_run(setup, args.out)
+        return launch.run(job, unit, args.foreground)
+    from labctl.cli.driving import conclude, see_through
+
+    require_unused(args.out)
     for warning in preview.warnings:
         warn(warning)
-    return conclude(args.out, drive(session, unit, args.unattended), args.json)
+    ending = see_through(lambda: take_rig(job, background), args, unit, background)
+    return conclude(args.out, *ending, args.json)
 
 
 def _dry_run(preview: "Preview", args: argparse.Namespace, unit: str) -> int:

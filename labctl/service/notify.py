@@ -63,11 +63,11 @@ class Notifier:
         for recipient in self._book.recipients:
             self._spawn(self._deliver, recipient, Notice(kind, text, self._run))
 
-    def wait(self) -> None:
+    def wait(self, timeout: float = TIMEOUT) -> None:
         """Call off repeats and retries, and wait for the messages that are on their way."""
         for flag in (self._closed, self._acknowledged, *self._put_off.values()):
             flag.set()
-        deadline = time.monotonic() + TIMEOUT
+        deadline = time.monotonic() + timeout
         for thread in self._threads:
             thread.join(max(deadline - time.monotonic(), 0.0))
 

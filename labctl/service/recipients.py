@@ -92,7 +92,7 @@ class UrlRecipient:
         return sender
 
     def deliver(self, notice: Notice) -> str | None:
-        subject = " · ".join(filter(None, [self.rig, notice.run and notice.run.resolve().name]))
+        subject = self.rig + (f", {notice.run.resolve().name}" if notice.run else "")
         try:
             sent = self.sender().notify(
                 title=" ".join(f"labctl {notice.kind}: {subject}".split()),

@@ -12,6 +12,9 @@ from textual.screen import Screen
 
 from labctl import sweep
 from labctl.events import duration_text
+from labctl.service.jobs import RigJob
+from labctl.service.overview import all_rigs
+from labctl.service.steering import find_service
 from labctl.store.run import PLAN
 from labctl.tui.attention import Attention
 from labctl.tui.browse import Browser, is_run
@@ -28,7 +31,8 @@ from labctl.tui.pages.setup import SetupPage
 from labctl.tui.panels.panel import lines
 from labctl.tui.panels.progress import log_line
 from labctl.tui.panels.status import PAGES
-from labctl.tui.station import Station
+from labctl.tui.rows import next_axis
+from labctl.tui.station import Opener, Station
 from labctl.tui.themes import DARK, LIGHT
 from labctl.tui.wording import MPA, PSI, one_line
 
@@ -43,6 +47,8 @@ _WELCOME = (
 
 
 class LabApp(App[None]):
+    """The terminal interface."""
+
     TITLE = "labctl"
     CSS_PATH = "app.tcss"
     HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (130, "-wide")]  # noqa: RUF012
@@ -93,7 +99,13 @@ class LabApp(App[None]):
                 Choice("s", "Set-up", partial(self.action_page, "setup")),
                 Choice("o", "Open a run", self.action_open_run),
             ]
-            self.push_screen(ChoiceDialog("Welcome to labctl", _WELCOME, choices))
+            warnings = [
+                f"! {rig['run'] or rig['rig']}: {rig['warning']}\n\n"
+                for rig in all_rigs()
+                if rig["warning"]
+            ]
+            text = "".join([*warnings[:3], _WELCOME])
+            self.push_screen(ChoiceDialog("Welcome to labctl", text, choices))
         self.set_interval(_TICK, self._tick)
 
     async def on_event(self, event: events.Event) -> None:
@@ -103,7 +115,7 @@ class LabApp(App[None]):
 
     def _tick(self) -> None:
         station = self.station
-        station.feed.drain()
+        station.poll()
         if not self.is_running or not self.screen_stack:
             return
         if station.journal and (station.following or self.page is not self.review):
@@ -119,7 +131,8 @@ class LabApp(App[None]):
             self.notify(one_line(station.news.popleft()), markup=False)
         self.attention.poll()
         self._leaving.poll()
-        situation = [self.rig.offered(name) for name in DESCRIPTIONS], self._idle, self._resumable
+        offered = [self.rig.offered(name) for name in DESCRIPTIONS]
+        situation = offered, self._idle, self._resumable, len(station.trends)
         if situation != self._situation:
             self._situation = situation
             self.page.refresh_bindings()
@@ -127,7 +140,7 @@ class LabApp(App[None]):
     @property
     def _idle(self) -> bool:
         """Whether another session may take the place of this one."""
-        return not (self.station.sweeping or self.station.connecting)
+        return not (self.station.sweeping or self.station.connecting or self.station.read_only)
 
     @property
     def _resumable(self) -> bool:
@@ -149,6 +162,8 @@ class LabApp(App[None]):
                 return self._idle or None
             case "resume":
                 return self._resumable
+            case "trend":
+                return len(station.trends) > 1
         return True
 
     def action_page(self, name: str) -> None:
@@ -171,8 +186,12 @@ class LabApp(App[None]):
 
     def action_connect(self) -> None:
         def connect() -> None:
-            if self.rig.attempt(lambda: self.station.connect(self.station.chosen_bench())):
+            if self.rig.attempt(lambda: self.station.connect(chosen())):
                 self.action_page("bench")
+
+        def chosen() -> Opener:
+            rig = self.station.choices.rig if self.station.session is None else None
+            return find_service(None, rig) or self.station.chosen_bench()
 
         session = self.station.session
         if session is not None and session.status.under_pressure:
@@ -197,31 +216,41 @@ class LabApp(App[None]):
             ]
         )
         title = f"Start a run of about {duration_text(ready.preview.duration)}?"
-        opener = partial(sweep.open_run, ready.setup, out, paced=True)
+        opener = self.setup.job()
         self.push_screen(confirmation(title, text, "start", partial(self._begin, opener)))
 
     def action_resume(self) -> None:
         if (run := self.station.run) is not None:
             text = f"The rig is adopted as it is, and goes on with the steps left in {run / PLAN}."
-            begin = partial(self._begin, partial(sweep.open_resume, run, paced=True))
+            begin = partial(self._begin, RigJob.resuming(run, paced=True))
             self.push_screen(confirmation("Resume the run?", text, "resume", begin))
 
-    def _begin(self, opener: "partial[Any]") -> None:
+    def _begin(self, opener: Opener) -> None:
         if self.rig.attempt(lambda: self.station.connect(opener)):
             self.action_page("run")
 
     def action_open_run(self) -> None:
+        def live() -> bool:
+            return bool(self.station.following or self.station.connecting or self.station.unwatched)
+
         def review(run: Path | None) -> None:
             if run is not None and self.rig.attempt(lambda: self.station.open_run(run)):
-                self.action_page("run" if self.station.following else "review")
+                self.action_page("run" if live() else "review")
 
         self.push_screen(Browser("Open a run", is_run), review)
 
     def action_events(self) -> None:
-        rows = [
-            log_line(event, self.station.unit.name) for event in reversed(self.station.board.log)
-        ]
+        unit = self.station.unit.name
+        rows = [log_line(*entry, unit, dated=True) for entry in reversed(self.station.board.log)]
         self.push_screen(Reader("Events, newest first", lines(rows) if rows else "None yet."))
+
+    def action_axis(self) -> None:
+        self.station.axis = next_axis(list(self.station.board.rows.values()), self.station.axis)
+        self.page.poll()
+
+    def action_trend(self) -> None:
+        self.station.next_trend()
+        self.page.poll()
 
     def action_unit(self) -> None:
         self.station.unit = PSI if self.station.unit is MPA else MPA

@@ -16,7 +16,7 @@ from labctl.tui.dialogs import Choice, ChoiceDialog, Dialog, FormDialog, Questio
 from labctl.tui.keybar import SAFETY_KEYS
 from labctl.tui.panels.panel import lines
 from labctl.tui.station import Station
-from labctl.tui.wording import clock, printable
+from labctl.tui.wording import moment, printable
 
 _RING_EVERY = 3.0
 _REACTION, _TYPISTS_PAUSE = 0.4, 1.0
@@ -25,11 +25,13 @@ _EXAMPLES = {"pressure": "like 10 MPa", "temperature": "like 21 C", "file": "the
 
 
 class AlarmDialog(ChoiceDialog):
-    def __init__(self, alarms: list[Alarm], choices: list[Choice]) -> None:
+    """The alarms that stand, each with the time at which it sounded."""
+
+    def __init__(self, alarms: list[tuple[str, Alarm]], choices: list[Choice]) -> None:
         parts = []
-        for alarm in reversed(alarms):
+        for when, alarm in reversed(alarms):
             for heading, text in (
-                (f"What happened, at {clock(alarm.time)}", alarm.happened),
+                (f"What happened, at {when}", alarm.happened),
                 ("What was done", alarm.done),
                 ("What to do now", alarm.advice),
             ):
@@ -39,6 +41,8 @@ class AlarmDialog(ChoiceDialog):
 
 
 class Attention:
+    """Opens a dialog for each new alarm or prompt, and closes it when that is over."""
+
     def __init__(self, app: App[Any], station: Station, commands: RigCommands) -> None:
         self._app, self._station, self._commands = app, station, commands
         self._seen: list[Alarm | Prompt] = []
@@ -104,11 +108,13 @@ class Attention:
         self._app.push_screen(dialog)
 
     def _alarm_dialog(self) -> Dialog[Any]:
-        choices = [Choice("a", "Acknowledge")]
+        choices = [Choice("a", "Acknowledge", self._commands.acknowledge)]
         if self._station.session is not None:
             choices.append(Choice("u", "Unload…", self._commands.unload))
             choices.append(Choice("c", "Continue…", self._commands.proceed))
-        return AlarmDialog(self._station.board.alarms, choices)
+        board = self._station.board
+        alarms = [(moment(board.time_of_day(a.time), a.time), a) for a in board.alarms]
+        return AlarmDialog(alarms, choices)
 
     def _prompt_dialog(self, prompt: Prompt) -> Dialog[Any]:
         session, title = self._station.session, "? Waiting for you"

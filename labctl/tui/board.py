@@ -1,55 +1,36 @@
-"""What the engine's events add up to. The screens show this and nothing else of the rig."""
+"""What the controller's events add up to. The screens show this and nothing else of the rig."""
 
-import math
 import time
-from array import array
 from collections import Counter, deque
 from collections.abc import Mapping
+from contextlib import suppress
+from datetime import datetime, timedelta
 from typing import Any, Literal
 
-import numpy as np
-
 from labctl import events as ev
+from labctl.control.status import Status
 from labctl.trace import Trace, Wave
-from labctl.tui.canvas import Floats
+from labctl.tui.history import ReadingHistory
 
 Topic = Literal["readings", "status", "log", "rows", "traces"]
 
 _LOGGED = 500
-_LONGEST_HISTORY = 200_000
-
-
-class History:
-    """Times, confining and pore pressures. A very long one is thinned, never cut short."""
-
-    def __init__(self) -> None:
-        self._numbers = array("d")
-
-    def add(self, reading: ev.Reading) -> None:
-        values = (reading.time, reading.confining, reading.pore)
-        self._numbers.extend([math.nan if value is None else value for value in values])
-        if len(self._numbers) > 3 * _LONGEST_HISTORY:
-            self._numbers = array("d", self._rows()[::2].tobytes())
-
-    def between(self, first: float, last: float) -> Floats:
-        """The three columns, from one time to another."""
-        rows = self._rows()
-        return rows[(first <= rows[:, 0]) & (rows[:, 0] <= last)].T
-
-    def _rows(self) -> Floats:
-        return np.array(self._numbers).reshape(-1, 3)
 
 
 class Board:
+    """The rig and its run, as the events so far describe them."""
+
     def __init__(self) -> None:
         self.changes: Counter[Topic] = Counter()
         """How often each topic has changed, so that a screen redraws only what it must."""
         self.time = 0.0
         self.opened: ev.Opened | None = None
         self.reading = ev.Reading()
-        self.history = History()
+        self.history = ReadingHistory()
         self.state = ev.StateChanged(state="idle")
         self.step: ev.StepStarted | None = None
+        self.target: ev.StepStarted | ev.TargetChanged | None = None
+        self.planned = 0
         self.settling: ev.Settling | None = None
         self.finished: ev.Finished | None = None
         self.alarms: list[ev.Alarm] = []
@@ -57,17 +38,36 @@ class Board:
         self.stored: set[int] = set()
         self.skipped: set[int] = set()
         self.rows: dict[int, Mapping[str, Any]] = {}
+        self.groups: set[tuple[object, object]] = set()
+        """The pairs of stage and fluid that the rows have."""
         self.traces: Mapping[Wave, Trace] = {}
         self.traces_of: int | None = None
         """The step that `traces` belong to; None for live ones."""
         self.complaint: tuple[float, str] | None = None
         """The engine's latest warning since the last traces, and when it came, in real time."""
-        self.log: deque[ev.Event] = deque(maxlen=_LOGGED)
+        self.log: deque[tuple[datetime | None, ev.Event]] = deque(maxlen=_LOGGED)
+        """Each event with its time of day, where that is known."""
         self._worked = 0.0
 
     @property
-    def planned(self) -> int:
-        return self.opened.steps if self.opened else 0
+    def channels(self) -> Mapping[str, str]:
+        """The quantity of each read-only channel, by name."""
+        return self.opened.channels if self.opened else {}
+
+    def time_of_day(self, seconds: float, stated: str | None = None) -> datetime | None:
+        """The local time at so many seconds into the run, unless the event has `stated` its own."""
+        with suppress(ValueError, OverflowError, OSError, TypeError):
+            if stated is not None:
+                return datetime.fromisoformat(stated).astimezone()
+            if self.opened is not None and self.opened.at is not None:
+                since = timedelta(seconds=seconds - self.opened.time)
+                return (datetime.fromisoformat(self.opened.at) + since).astimezone()
+        return None
+
+    def take_calls(self, status: Status) -> None:
+        """A connected rig says which alarms stand and which prompt is open."""
+        self.alarms = list(status.alarms)
+        self.prompts = {status.prompt.id: status.prompt} if status.prompt else {}
 
     @property
     def time_left(self) -> float | None:
@@ -93,6 +93,7 @@ class Board:
                 return
             case ev.StepAnalysed():
                 self.rows[event.number] = event.row
+                self.groups.add((event.row.get("stage"), event.row.get("fluid")))
                 self.changes["rows"] += 1
             case ev.Note(warning=True):
                 self.complaint = time.monotonic(), event.text
@@ -100,18 +101,22 @@ class Board:
         self._follow_calls(event)
         self.changes["status"] += 1
         if ev.describe(event):
-            self.log.append(event)
+            self.log.append((self.time_of_day(event.time, getattr(event, "at", None)), event))
             self.changes["log"] += 1
 
     def _follow_run(self, event: ev.Event) -> None:
         match event:
             case ev.Opened():
                 self.opened, self.finished, self.settling = event, None, None
-                self.state = ev.StateChanged(state="idle")
+                self.state, self.planned = ev.StateChanged(state="idle"), event.steps
+            case ev.Amended():
+                self.planned = event.steps
+            case ev.TargetChanged():
+                self.target = event
             case ev.StateChanged():
                 self.state, self.settling = event, None
             case ev.StepStarted():
-                self.step, self._worked = event, 0.0
+                self.step, self.target, self._worked = event, event, 0.0
             case ev.Settling():
                 self.settling = event
             case ev.StepStored():
@@ -122,6 +127,7 @@ class Board:
                 self.finished = event
 
     def _follow_calls(self, event: ev.Event) -> None:
+        """For a run that is followed through its journal, which has no status to ask."""
         match event:
             case ev.Opened():
                 self.alarms, self.prompts = [], {}

@@ -46,6 +46,8 @@ class Starters:
 
 @dataclass
 class Choices:
+    """The files that Set-up names, and the sample as it is typed there."""
+
     rig: Path | None = None
     """None is the virtual rig."""
     plan: Path | None = None

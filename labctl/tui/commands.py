@@ -9,19 +9,19 @@ from typing import Any
 from textual.app import App
 
 from labctl import sweep
+from labctl.config import toml
 from labctl.control import commands as c
 from labctl.errors import InputError, LabctlError
-from labctl.events import conditions_text
+from labctl.events import conditions_text, pressure_text
 from labctl.service.control import operator_name
-from labctl.store.run import require_unused
+from labctl.service.idle_run import preview_amendment
+from labctl.store.run import PLAN, require_unused
 from labctl.tui.browse import is_run
 from labctl.tui.choices import typed_path
 from labctl.tui.dialogs import FormDialog, Question, confirmation
 from labctl.tui.station import Bench, Station
 from labctl.tui.wording import celsius, one_line
 from labctl.units import parse_quantity
-
-Goal = tuple[float, float, float | None]
 
 DESCRIPTIONS = {
     "proceed": ("Continue", "Clear the alarms and go on from a hold or a stop"),
@@ -30,6 +30,8 @@ DESCRIPTIONS = {
     "unload": ("Unload", "Cool, then bring the pressures down"),
     "go_to": ("Go to a pressure", "Ramp by hand, through the interlocks"),
     "measure": ("Measure", "Store one measurement in a run"),
+    "amend": ("Amend", "Change the steps that are still to come"),
+    "note": ("Note", "Add a line to the log"),
 }
 _COMMANDS = {"proceed": "continue", "measure_now": "measure"}
 
@@ -97,7 +99,7 @@ class RigCommands:
     def proceed(self) -> None:
         board, text = self._station.board, "The pumps take commands again."
         if self._station.sweeping and (step := board.step):
-            goal = self._words((step.confining, step.pore, step.temperature))
+            goal = self._words(c.GoTo(step.confining, step.pore, step.temperature, step.axial))
             text = f"The run goes on with step {step.number}: {goal}."
         if board.alarms:
             text += "\n\nThis clears the alarm, so put its cause right first:\n"
@@ -119,56 +121,95 @@ class RigCommands:
             text += " This ends the run; the steps measured so far are kept."
         self._ask("Unload?", text, "unload", partial(self._on, None, c.Unload()))
 
-    def _words(self, goal: Goal) -> str:
-        return conditions_text(*goal, unit=self._station.unit.name)
+    def _words(self, goal: c.GoTo) -> str:
+        unit = self._station.unit.name
+        axial = f", axial {pressure_text(goal.axial, unit)}" if goal.axial else ""
+        return conditions_text(goal.confining, goal.pore, goal.temperature, unit) + axial
 
     def go_to(self) -> None:
         station, now = self._station, self._station.board.reading
         if (session := station.session) is None:
             return
-        unit, config = station.unit, session.config
+        unit, config, kept = station.unit, session.config, self._kept()
         questions = [Question("confining", "Confining", f"like {unit.example}")]
-        if config.pore_pump is not None:
-            questions.append(Question("pore", "Pore", f"stays at {unit.text(self._pore())}"))
+        for name, pump in (("pore", config.pore_pump), ("axial", config.axial_pump)):
+            if pump is not None:
+                stays = f"stays at {unit.text(kept[name])}"
+                questions.append(Question(name, name.capitalize(), stays))
         if config.heater is not None:
             questions.append(Question("temperature", "Temperature", "as it is, or like 60 C"))
 
-        def read(*texts: str) -> Goal:
-            goal = self._goal({q.key: text for q, text in zip(questions, texts, strict=True)})
+        def read(*texts: str) -> c.GoTo:
+            typed = _quantities({q.key: text for q, text in zip(questions, texts, strict=True)})
+            values = kept | typed
+            goal = c.GoTo(
+                values["confining"], values["pore"], typed.get("temperature"), values["axial"]
+            )
             self._bench()
-            session.vet(c.GoTo(*goal))
+            session.vet(goal)
             return goal
 
         text = f"Now: {unit.text(now.confining)} confining"
         text += "" if now.pore is None else f", {unit.text(now.pore)} pore"
+        text += "" if now.axial is None else f", {unit.text(now.axial)} axial"
         text += "" if now.temperature is None else f", {celsius(now.temperature)} °C"
         self._app.push_screen(FormDialog("Go to", f"{text}.", questions, read), self._confirm_goal)
 
-    def _pore(self) -> float:
-        """The pore pressure that is meant to be there: zero if the pores are vented."""
+    def _kept(self) -> dict[str, float]:
+        """What an empty field stands for: the set-point, or zero if that line is vented."""
         now, opened = self._station.board.reading, self._station.board.opened
         pore = now.pore if now.pore_setpoint is None else now.pore_setpoint
-        return pore if pore is not None and opened and pore > opened.vented else 0.0
+        axial = now.axial if now.axial_setpoint is None else now.axial_setpoint
+        return {
+            name: value if value is not None and opened and value > opened.vented else 0.0
+            for name, value in (("pore", pore), ("axial", axial))
+        }
 
-    def _goal(self, typed: dict[str, str]) -> Goal:
-        values = {}
-        for key, text in typed.items():
-            try:
-                if text or key == "confining":
-                    dimension = "temperature" if key == "temperature" else "pressure"
-                    values[key] = parse_quantity(text, dimension)
-            except InputError as error:
-                raise InputError(f"{key.capitalize()}: {error}") from None
-        return values["confining"], values.get("pore", self._pore()), values.get("temperature")
-
-    def _confirm_goal(self, goal: Goal | None) -> None:
+    def _confirm_goal(self, goal: c.GoTo | None) -> None:
         if goal is not None:
-            differential = self._station.unit.text(goal[0] - goal[1])
+            differential = self._station.unit.text(goal.confining - goal.pore)
             text = f"Ramp to {self._words(goal)}.\nDifferential pressure will be {differential}."
             if self._station.board.alarms:
                 text += "\nThis clears the alarm."
-            command = c.GoTo(*goal, alarms_seen=self._alarms_seen())
+            command = replace(goal, alarms_seen=self._alarms_seen())
             self._ask("Move the pumps?", text, "go", lambda: self._on(self._bench(), command))
+
+    def acknowledge(self) -> None:
+        """A note tells the service that a person knows, so that it stops calling."""
+        if self._station.session is not None:
+            self.attempt(partial(self._on, None, c.AddNote("Alarm acknowledged.")))
+
+    def note(self) -> None:
+        def add(text: str) -> None:
+            if not text:
+                raise InputError("Type the note, or press Esc.")
+            self._on(None, c.AddNote(text))
+
+        text = "It goes into the log with your name and the time of day."
+        self._app.push_screen(FormDialog("Note", text, [Question("note", "Note")], add))
+
+    def amend(self) -> None:
+        session, run = self._station.session, self._station.run
+        if session is None or run is None:
+            return
+
+        def read(typed: str) -> tuple[c.Amend, tuple[str, ...]]:
+            if (path := typed_path(typed)) is None:
+                raise InputError("Name the new plan's file.")
+            command = c.Amend(toml.read_text(path), str(path))
+            changes = preview_amendment(run, command.plan, command.source).changes
+            session.vet(command)
+            return command, changes
+
+        def confirm(found: tuple[c.Amend, tuple[str, ...]] | None) -> None:
+            if found is not None:
+                send = partial(self._on, None, found[0])
+                self._ask("Amend the plan?", "\n".join(found[1]), "amend", send)
+
+        text = f"Edit a copy of {run / PLAN}, leaving the finished steps as they are, and name it."
+        self._app.push_screen(
+            FormDialog("Amend", text, [Question("plan", "New plan")], read), confirm
+        )
 
     def _bench(self) -> Bench | None:
         """The open bench, with the sample as Set-up now has it, so that its limits bind."""
@@ -204,6 +245,18 @@ class RigCommands:
         question = Question("out", "Run folder", value=str(sweep.unused_name("bench-run")))
         text = "This and later measurements go into a new run, or into an earlier one made here."
         self._app.push_screen(FormDialog("Measure", text, [question], _run_folder), store_in)
+
+
+def _quantities(typed: dict[str, str]) -> dict[str, float]:
+    values = {}
+    for key, text in typed.items():
+        try:
+            if text or key == "confining":
+                dimension = "temperature" if key == "temperature" else "pressure"
+                values[key] = parse_quantity(text, dimension)
+        except InputError as error:
+            raise InputError(f"{key.capitalize()}: {error}") from None
+    return values
 
 
 def _run_folder(text: str) -> Path:

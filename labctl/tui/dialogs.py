@@ -79,6 +79,8 @@ class Reader(Dialog[None]):
 
 @dataclass(frozen=True)
 class Choice:
+    """A key and button of a dialog, and what it does."""
+
     key: str
     label: str
     action: Callable[[], object] | None = None
@@ -119,6 +121,8 @@ def confirmation(title: str, text: str, verb: str, action: Callable[[], object])
 
 @dataclass(frozen=True)
 class Question:
+    """A field of a form."""
+
     key: str
     label: str
     example: str = ""

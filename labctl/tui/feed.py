@@ -7,7 +7,7 @@ from pathlib import Path
 
 from labctl import sweep
 from labctl.errors import InputError
-from labctl.events import Event, StepStored, Traces
+from labctl.events import Event, Reading, StepStored, Subscriber, Traces, describe
 from labctl.store.journal import Follower
 from labctl.store.run import RunDirectory
 from labctl.tui.board import Board
@@ -16,7 +16,14 @@ _DRAIN_FOR = 0.02
 _FOLLOW_EVERY = 0.3
 
 
+def _identity(event: Event) -> tuple[object, ...]:
+    details = (getattr(event, name, None) for name in ("state", "number", "at"))
+    return type(event), event.time, describe(event), *details
+
+
 class Feed:
+    """The events that are on their way to a board."""
+
     def __init__(self) -> None:
         self.board = Board()
         self._waiting: deque[Event] = deque()
@@ -25,6 +32,23 @@ class Feed:
 
     def put(self, event: Event) -> None:
         (self._traces if isinstance(event, Traces) else self._waiting).append(event)
+
+    def continue_from(self, run: Path) -> Subscriber:
+        """Take in the run's journal. Returns a `put` that leaves out what was in there."""
+        earlier = Follower(run).poll()
+        self._waiting.extend(earlier)
+        read_until = max((e.time for e in earlier if isinstance(e, Reading)), default=-1.0)
+        known = {_identity(event) for event in earlier if not isinstance(event, Reading)}
+
+        def put(event: Event) -> None:
+            if (
+                event.time > read_until
+                if isinstance(event, Reading)
+                else _identity(event) not in known
+            ):
+                self.put(event)
+
+        return put
 
     @property
     def behind(self) -> bool:

@@ -1,24 +1,25 @@
-"""Opening the interface, and leaving the rig held however it ends. Each returns an exit code.
+"""Opening the interface, and saying how the rig was left. Each function returns an exit code.
 
-The first session is opened before the screen is, so that bad input is an ordinary error.
+The rig is connected before the screen is opened, so that bad input is an ordinary error.
 """
 
 import gc
-import signal
 import sys
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from types import FrameType
 
 from labctl import sweep
 from labctl.config.plan import load_plan
 from labctl.config.sample import load_sample
+from labctl.control.status import Status
 from labctl.errors import InputError, RunFault
+from labctl.service.jobs import RigJob
+from labctl.service.steering import find_service
 from labctl.store.run import RunDirectory
 from labctl.tui.app import LabApp
 from labctl.tui.choices import Choices
+from labctl.tui.endings import closing_on_loss
 from labctl.tui.station import Station
 from labctl.tui.wording import one_line, pressure_unit
 
@@ -26,14 +27,13 @@ __all__ = ["bench", "demo", "resume", "review", "run"]
 
 _UNFINISHED = 130
 _TURN = 0.0005
-# A closed terminal or a dropped SSH link, `kill`, and a console window closed on Windows.
-_ENDINGS = ("SIGHUP", "SIGTERM", "SIGBREAK", "SIGINT")
 
 
-def run(setup: sweep.Setup, out: Path, unit: str = "MPa") -> int:
-    with _station(Choices(), unit) as station:
-        station.connect_now(lambda: sweep.open_run(setup, out, paced=True))
-        station.choices.take_from(out, setup.rig.path)
+def run(job: RigJob, unit: str = "MPa", foreground: bool = False) -> int:
+    assert job.run is not None
+    with _station(Choices(), unit, foreground) as station:
+        station.connect_now(job)
+        station.choices.take_from(job.run, job.rig)
         return _show(station, "run")
 
 
@@ -44,38 +44,49 @@ def demo(out: Path | None, seed: int, unit: str = "MPa") -> int:
         return _show(station, "run")
 
 
-def resume(run: Path, unit: str = "MPa") -> int:
-    with _station(Choices(), unit) as station:
-        station.connect_now(lambda: sweep.open_resume(run, paced=True))
+def resume(run: Path, unit: str = "MPa", foreground: bool = False) -> int:
+    with _station(Choices(), unit, foreground) as station:
+        station.connect_now(RigJob.resuming(run, paced=True))
         station.choices.take_from(run)
         return _show(station, "run")
 
 
-def review(run: Path, unit: str) -> int:
-    """Open a run: to follow it if another process is driving it, and otherwise to review it."""
+def review(run: Path, unit: str, read_only: bool = False, foreground: bool = False) -> int:
+    """Open a run: attach to it if it is live, and otherwise review it."""
     RunDirectory.open(run)
-    with _station(Choices(), unit) as station:
+    with _station(Choices(), unit, foreground) as station:
+        station.read_only = read_only
+        if not read_only and (record := find_service(run)):
+            station.connect_now(record)
+            return _show(station, "run" if station.bench is None else "bench")
         station.open_run(run)
-        return _show(station, "run" if station.following else "review")
+        return _show(station, "run" if station.following or station.unwatched else "review")
 
 
 def bench(
-    rig: Path | None, sample: Path | None, plan: Path | None, out: Path | None, unit: str
+    rig: Path | None,
+    sample: Path | None,
+    plan: Path | None,
+    out: Path | None,
+    unit: str,
+    foreground: bool = False,
 ) -> int:
-    """Connect to `rig`, or with nothing named, offer the virtual one."""
+    """Connect to `rig`, or to its service if it has one. With none named, offer a virtual one."""
     if sample is not None:
         load_sample(sample)
     if plan is not None:
         load_plan(plan)
-    with _station(Choices(rig, plan, sample, out), unit) as station:
+    with _station(Choices(rig, plan, sample, out), unit, foreground) as station:
         if rig is not None:
-            station.connect_now(station.chosen_bench())
+            station.connect_now(find_service(None, rig) or station.chosen_bench())
+        if station.sweeping:
+            return _show(station, "run")
         return _show(station, "setup" if plan else "bench" if rig else "setup" if sample else None)
 
 
 @contextmanager
-def _station(choices: Choices, unit: str) -> Iterator[Station]:
-    station = Station(choices)
+def _station(choices: Choices, unit: str, foreground: bool = False) -> Iterator[Station]:
+    station = Station(choices, foreground)
     try:
         station.unit = pressure_unit(unit)
         if not (sys.stdin and sys.stdout and sys.stdin.isatty() and sys.stdout.isatty()):
@@ -92,45 +103,28 @@ def _show(station: Station, page: str | None) -> int:
     # Each time the interface gives way to a busy thread, it waits this long for its next turn.
     sys.setswitchinterval(_TURN)
     gc.freeze()  # Or every full collection walks all that was imported, with the keys waiting.
-    with _held_on_signals(station):
+    with closing_on_loss(app, station) as signalled:
         app.run()
         station.feed.drain()
-        session, unfinished = station.session, station.sweeping
-        loaded = session is not None and session.status.under_pressure
-        alarms = session.status.alarms if session else ()
+        status = station.session.status if station.session else Status(state="idle")
+        folder, unfinished, served = station.run, station.sweeping, station.served
         station.close()
     station.finish_writing()
+    going_on = served and unfinished and status.state not in ("held", "stopped")
     said = [f"The results and the report are in {run}" for run in dict.fromkeys(station.written)]
     said += [f"{title}: {text}" for title, text in station.problems]
-    said += [f"ALARM: {alarm.message}" for alarm in alarms]
-    if loaded:
-        said.append("The rig is still under pressure, and nothing is watching it.")
-    if unfinished and session is not None:
-        said.append(f"To go on with the run: labctl resume {session.run}")
+    said += [f"ALARM: {alarm.message}" for alarm in status.alarms]
+    if going_on and not signalled:
+        said.append(f"The run goes on in the background. To attach again: labctl tui {folder}")
+    elif status.needs_watch:
+        watcher = "the service goes on watching it" if served else "nothing is watching it"
+        said.append(f"The rig is still under pressure, and {watcher}.")
+    if unfinished and (signalled or not going_on):
+        said.append(f"To go on with the run: labctl resume {folder}")
     for line in said:
         print(one_line(line), file=sys.stderr)
-    if app.return_code:
-        return app.return_code
-    given_up = session is not None and (over := session.wait(0)) is not None and over.fault
-    return RunFault.exit_code if alarms or given_up else _UNFINISHED if unfinished else 0
-
-
-@contextmanager
-def _held_on_signals(station: Station) -> Iterator[None]:
-    """Close the session without the interface's help, since its terminal may be gone."""
-    ending = threading.Lock()
-
-    def end(number: int, frame: FrameType | None) -> None:
-        if ending.acquire(blocking=False):
-            try:
-                station.close()
-            finally:
-                raise SystemExit(128 + number)
-
-    numbers = [getattr(signal, name) for name in _ENDINGS if hasattr(signal, name)]
-    before = {number: signal.signal(number, end) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
+    if signalled or app.return_code:
+        return app.return_code or 128 + signalled[0]
+    if status.alarms or (status.finished and status.finished.fault):
+        return RunFault.exit_code
+    return _UNFINISHED if unfinished and not going_on else 0

@@ -5,13 +5,15 @@ from typing import Any
 
 from textual.app import App
 
-from labctl.control.commands import Command, Stop, Unload
+from labctl.control.commands import Command, Hold, Stop, Unload
 from labctl.tui.commands import RigCommands
 from labctl.tui.dialogs import Choice, ChoiceDialog
 from labctl.tui.station import Station
 
 
 class Leaving:
+    """Asks how to leave the rig, and quits once that has come about."""
+
     def __init__(self, app: App[Any], station: Station, commands: RigCommands) -> None:
         self._app, self._station, self._commands = app, station, commands
         self._dialog: ChoiceDialog | None = None
@@ -33,21 +35,31 @@ class Leaving:
 
     def _question(self) -> ChoiceDialog:
         station = self._station
+        after = "The service goes on" if station.served else "Once labctl quits, nothing is"
         text = (
             f"Confining pressure is {station.unit.text(station.board.reading.confining)}. "
-            "Once labctl quits, nothing watches the rig.\n\n"
-            "Leave held   The pumps keep their pressures"
+            f"{after} watching the rig.\n\n"
+            + "Detach       Change nothing: whatever is under way goes on.\n" * station.served
+            + "Leave held   The pumps keep their pressures"
             + ("; 'labctl resume' goes on.\n" if station.sweeping else ".\n")
             + "Unload       Cool and ramp down, and quit when that is done.\n"
             "Stop         Motors and heat off, with the pressure shut in."
         )
         choices = [
             Choice("n", "Stay"),
-            Choice("l", "Leave held", self._app.exit),
+            *[Choice("d", "Detach", self._app.exit)] * station.served,
+            Choice("l", "Leave held", self._leave_held),
             Choice("u", "Unload", partial(self._after, Unload(), "unloading")),
             Choice("s", "Stop", partial(self._after, Stop(), "stopped")),
         ]
         return ChoiceDialog("Quit, and leave the rig how?", text, choices)
+
+    def _leave_held(self) -> None:
+        session = self._station.session
+        if self._station.served and session and session.status.state not in ("held", "stopped"):
+            self._after(Hold(), "held")
+        else:
+            self._app.exit()
 
     def _after(self, command: Command, state: str) -> None:
         self._finished = self._station.board.finished
@@ -61,7 +73,8 @@ class Leaving:
         if self._awaited is None:
             return
         finished = board.finished is not self._finished and board.finished
-        if state == self._awaited == "stopped" or (finished and finished.outcome == "unloaded"):
+        halted = state == self._awaited != "unloading"
+        if halted or (finished and finished.outcome == "unloaded"):
             self._app.exit()
         elif state == self._awaited:
             self._reached = True

@@ -5,24 +5,29 @@ import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from labctl import sweep
+from labctl.analysis import load_results
 from labctl.control.commands import Command, Hold, Live
-from labctl.errors import InputError
-from labctl.events import Event, Finished, Note, StepAnalysed
+from labctl.errors import InputError, LabctlError
+from labctl.events import Event, Finished, Note, Reading, StepAnalysed
 from labctl.service.control import RigControl, operator_name
-from labctl.store.journal import Follower
+from labctl.service.jobs import RigJob
+from labctl.service.overview import run_status
+from labctl.service.registry import RigRecord, record_of_run
+from labctl.service.remote import RemoteController
+from labctl.service.starting import take_rig, take_run
 from labctl.store.run import REPORT, RunDirectory
 from labctl.tui.board import Board
 from labctl.tui.choices import Choices
 from labctl.tui.feed import Feed, JournalReader
 from labctl.tui.wording import MPA, explain
 
-Opener = Callable[[], RigControl]
-
 _LIVE_PATIENCE = 1.0
+_READ_ONLY = "This is a read-only view. Use the terminal that drives the run, or 'labctl stop'."
 
 
 @dataclass(frozen=True)
@@ -33,15 +38,26 @@ class Bench:
     sample_text: str | None = None
     out: Path | None = None
 
-    def open(self) -> RigControl:
-        return sweep.open_bench(self.rig, None, self.out, sample_text=self.sample_text, paced=True)
+    @property
+    def job(self) -> RigJob:
+        return RigJob("bench", self.rig, sample_text=self.sample_text, run=self.out, paced=True)
+
+
+Opener = Bench | RigJob | RigRecord | Callable[[], RigControl]
+"""Work by hand, a job, a live service to attach to, or a function that opens a rig."""
 
 
 class Station:
     """Connecting, closing and analysis block, so they happen on threads, each kind in order."""
 
-    def __init__(self, choices: Choices) -> None:
-        self.choices = choices
+    def __init__(self, choices: Choices, foreground: bool = False) -> None:
+        self.choices, self._foreground = choices, foreground
+        self.read_only = False
+        self.unwatched: str | None = None
+        """The warning for an open run that was left under pressure with nothing watching it."""
+        self.axis: str | None = None
+        """The column of the results that velocity is drawn against, if the operator chose one."""
+        self._trend = 0
         self.unit = MPA
         self.live = False
         """Whether the session has been asked for live traces."""
@@ -50,6 +66,7 @@ class Station:
         self.bench: Bench | None = None
         """What `session` was opened with, unless it has a plan."""
         self.journal: JournalReader | None = None
+        self._followed = False
         self.reviewed: Path | None = None
         self.analyst = ThreadPoolExecutor(1, "labctl-analysis")
         self.problems: deque[tuple[str, str]] = deque()
@@ -62,7 +79,7 @@ class Station:
         self._connector = ThreadPoolExecutor(1, "labctl-connect")
         self._connection: Future[None] | None = None
         self._waiting: Command | None = None
-        self._ordering = threading.Lock()
+        self._ordering, self._closing = threading.Lock(), threading.Lock()
 
     @property
     def board(self) -> Board:
@@ -80,7 +97,61 @@ class Station:
     @property
     def sweeping(self) -> bool:
         """Whether a plan of ours is under way, or held on its way."""
-        return self.session is not None and self.bench is None and not self.board.finished
+        session = self.session
+        return session is not None and bool(session.status.steps) and not session.status.finished
+
+    @property
+    def served(self) -> bool:
+        """Whether the rig goes on being driven when this interface ends."""
+        return isinstance(self.session, RemoteController)
+
+    @property
+    def silent(self) -> bool:
+        """Whether the rig's supervisor has stopped answering."""
+        return isinstance(self.session, RemoteController) and not self.session.connected
+
+    @property
+    def trends(self) -> list[str]:
+        """The measured quantities that have a chart beside the pressures'."""
+        names = ["temperature", *(f"channel {name}" for name in self.board.channels)]
+        return [name for name in names if name in self.board.history]
+
+    @property
+    def trend(self) -> str | None:
+        return trends[self._trend % len(trends)] if (trends := self.trends) else None
+
+    def next_trend(self) -> None:
+        self._trend += 1
+
+    def poll(self) -> None:
+        """Bring the board up to date. Called at each tick of the interface."""
+        self.feed.drain()
+        session = self.session
+        if isinstance(session, RemoteController) and session.ended and not self.connecting:
+            self._connection = self._connector.submit(self._lose, session)
+        elif session is not None:
+            self.board.take_calls(session.status)
+        elif self.journal is not None and self._followed != self.following:
+            self._look_for_watch(self.journal.run)
+
+    def _lose(self, session: RemoteController) -> None:
+        self._release()
+        if session.status.needs_watch:
+            text = "The rig's service has ended, with the rig under pressure."
+            self.problems.append(("The rig is no longer watched from here", text))
+        if session.run is not None:
+            self._read_journal(session.run)
+
+    def _read_journal(self, run: Path) -> None:
+        self._stop_reading()
+        self.feed = Feed()
+        self.journal = JournalReader(run, self.feed)
+        self._look_for_watch(run)
+
+    def _look_for_watch(self, run: Path) -> None:
+        self._followed, self.unwatched = self.following, None
+        with suppress(LabctlError, OSError):
+            self.unwatched = None if self.following else run_status(run)["warning"]
 
     @property
     def following(self) -> bool:
@@ -101,7 +172,8 @@ class Station:
     def is_followed(self, run: Path) -> bool:
         """Whether `run` is another process's, and so must not be written to."""
         ours = self.session and self.session.run
-        return not (ours and ours.resolve() == run.resolve()) and sweep.is_driven(run)
+        driven = not (ours and ours.resolve() == run.resolve()) and sweep.is_driven(run)
+        return driven or self.read_only
 
     def chosen_bench(self) -> Bench:
         choices = self.choices
@@ -110,20 +182,24 @@ class Station:
         return Bench(choices.rig_file, choices.sample_text or None)
 
     def open_run(self, run: Path) -> None:
-        """Review `run`. Unless a rig is connected, the other screens show its journal."""
+        """Review `run`. Unless a rig is connected, attach to its service or show its journal."""
         RunDirectory.open(run)
         self.reviewed = run
         if self.session is None and not self.connecting:
-            self._stop_reading()
-            self.feed = Feed()
-            self.journal = JournalReader(run, self.feed)
+            record = None if self.read_only else record_of_run(run)
+            if record is not None and record.live:
+                self.connect(record)
+            else:
+                self._read_journal(run)
 
     def connect(
         self,
-        opener: Opener | Bench,
+        opener: Opener,
         then: Command | None = None,
     ) -> None:
         """Let go of the present session and start another, which is given the command `then`."""
+        if self.read_only:
+            raise InputError(_READ_ONLY)
         if self.sweeping or self.connecting:
             raise InputError(
                 "The rig is busy. Let the run end, or unload, before starting another."
@@ -131,7 +207,7 @@ class Station:
         self._waiting = then
         self._connection = self._connector.submit(self._connect, opener)
 
-    def connect_now(self, opener: Opener | Bench) -> None:
+    def connect_now(self, opener: Opener) -> None:
         """Start the first session, before there is a screen. Blocks, and raises what it meets."""
         self._replace_session(opener)
 
@@ -142,17 +218,20 @@ class Station:
                 self._waiting = command
             if (session := self.session) is not None:
                 session.send(command, operator_name())
-            elif self.following:
-                raise InputError("This is a read-only view. Use the terminal that drives the run.")
+            elif self.following or self.read_only:
+                raise InputError(_READ_ONLY)
+            elif self.unwatched and self.run is not None and not self.connecting:
+                self.connect(RigJob.resuming(self.run, paced=True).watching(), command)
             elif not self.connecting:
                 raise InputError("No rig is connected.")
 
     def set_live(self, on: bool) -> None:
-        if on != self.live and (session := self.session) is not None:
+        if on != self.live and not self.silent and (session := self.session) is not None:
+            self.live = False
             session.send(Live(on))
             self.live = on
 
-    def _connect(self, opener: Opener | Bench) -> None:
+    def _connect(self, opener: Opener) -> None:
         before = self.bench
         try:
             self._replace_session(opener)
@@ -169,19 +248,41 @@ class Station:
         except Exception as error:
             self.problems.append(("The rig is no longer watched", explain(error)))
 
-    def _replace_session(self, opener: Opener | Bench) -> None:
+    def _open(self, opener: Opener) -> tuple[RigControl, Bench | None]:
+        background = False if self._foreground else None
+        match opener:
+            case Bench():
+                return take_rig(opener.job, background, interface=True), opener
+            case RigJob(kind="resume", hold=False, run=Path() as run):
+                return take_run(run, background, interface=True), None
+            case RigJob():
+                return take_rig(opener, background, interface=True), None
+            case RigRecord():
+                remote = RemoteController.attach(opener, keeps=True, traces=True, replay=True)
+                return remote, self._adopt_choices(remote)
+        return opener(), None
+
+    def _adopt_choices(self, remote: RemoteController) -> Bench | None:
+        """Set-up shows the rig and the sample that the service has, unless others were named."""
+        job, choices = RigJob.from_data(remote.description["job"]), self.choices
+        if choices.rig is None or not choices.sample_text:
+            choices.sample_text = remote.description["sample"] or ""
+        choices.rig = choices.rig or Path(remote.record.rig)
+        return Bench(choices.rig, job.sample_text, job.run) if job.kind == "bench" else None
+
+    def _replace_session(self, opener: Opener) -> None:
         self._release()
-        session = opener.open() if isinstance(opener, Bench) else opener()
+        session, bench = self._open(opener)
         self._stop_reading()
         feed = Feed()
-        if session.run is not None:
-            for event in Follower(session.run).poll():
-                feed.put(event)
-        session.subscribe(feed.put)
-        session.subscribe(lambda event: self._on_event(session, feed, event))
-        self.feed, self.bench = feed, opener if isinstance(opener, Bench) else None
-        self.reviewed = session.run or self.reviewed
         try:
+            put = feed.put if session.run is None else feed.continue_from(session.run)
+            if session.run is None and isinstance(session, RemoteController):
+                put(session.status.reading or Reading())
+            session.subscribe(put)
+            session.subscribe(lambda event: self._on_event(session, feed, event))
+            self.feed, self.bench, self.unwatched = feed, bench, None
+            self.reviewed = session.run or self.reviewed
             session.start()
         except BaseException:
             session.close()
@@ -192,19 +293,21 @@ class Station:
             try:
                 if command is not None:
                     session.send(command, operator_name())
-            except InputError as error:
+            except LabctlError as error:
                 self.problems.append(("Refused", str(error)))
 
     def _on_event(self, session: RigControl, feed: Feed, event: Event) -> None:
         ended = isinstance(event, Finished) and event.outcome in ("completed", "unloaded")
         if ended and session.status.steps and session.run is not None:
-            self.analyst.submit(self._write_results, session.run, feed)
+            self.analyst.submit(self._write_results, session.run, feed, session)
 
-    def _write_results(self, run: Path, feed: Feed) -> None:
+    def _write_results(self, run: Path, feed: Feed, session: RigControl | None = None) -> None:
         try:
             if not RunDirectory(run).step_numbers():
                 return
-            results = sweep.finish(run)
+            over = isinstance(session, RemoteController) and session.wait(10)
+            served = isinstance(session, RemoteController) and over and session.conclusion(over)
+            results = load_results(run) if served else sweep.finish(run)
         except Exception as error:
             self.problems.append(("The waveforms are stored, but not analysed", explain(error)))
             return
@@ -229,7 +332,11 @@ class Station:
             journal.close()
 
     def close(self) -> None:
-        """Leave the rig held and the run resumable. Blocks. Results may still be on their way."""
+        """Detach from a service, or leave this process's rig held and its run resumable. Blocks."""
+        with self._closing:
+            self._close()
+
+    def _close(self) -> None:
         if self.connecting:
             self._waiting = Hold()
         self._connector.shutdown()

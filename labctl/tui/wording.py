@@ -3,8 +3,11 @@
 import math
 import unicodedata
 from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
 
 from labctl.errors import InputError, LabctlError
+from labctl.quantities import UNITS
 from labctl.tui.canvas import Floats
 from labctl.units import from_si, unit_name
 
@@ -13,6 +16,8 @@ UNKNOWN = "–"
 
 @dataclass(frozen=True)
 class PressureUnit:
+    """A unit that the screens can show pressure in."""
+
     name: str
     decimals: int
     example: str
@@ -56,6 +61,19 @@ def celsius(kelvin: float | None) -> str:
 def clock(seconds: float) -> str:
     minutes, second = divmod(int(seconds), 60)
     return f"{minutes // 60}:{minutes % 60:02d}:{second:02d}"
+
+
+def moment(when: datetime | None, seconds: float) -> str:
+    """The time of day, or where a run does not record that, the time since it began."""
+    return clock(seconds) if when is None else f"{when:%H:%M:%S}"
+
+
+def channel_values(values: Any, quantity: str, pressure: PressureUnit) -> tuple[Any, str]:
+    """A channel's values in the unit that they are shown in, and that unit."""
+    units: dict[str, str] = {name: known.unit for name, known in UNITS.items()}
+    if (unit := (units | {"pressure": pressure.name}).get(quantity)) is None:
+        return values, "SI"
+    return from_si(values, unit, quantity), "°C" if unit == "C" else unit
 
 
 def time_axis(seconds: Floats) -> tuple[Floats, str]:

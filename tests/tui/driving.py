@@ -55,13 +55,13 @@ def sweeping(choices):
 
 
 def at_the_bench(choices):
-    station = Station(choices)
+    station = Station(choices, foreground=True)
     station.connect_now(station.chosen_bench())
     return station
 
 
 def reviewing(run):
-    station = Station(Choices())
+    station = Station(Choices(), foreground=True)
     station.open_run(run)
     return station
 

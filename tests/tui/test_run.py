@@ -24,7 +24,7 @@ def settling_on(operator, number):
 @piloted
 async def test_a_full_sweep_from_set_up_to_review(tmp_path):
     files = write_files(tmp_path, speed=1e6)
-    async with operating(Station(files), "setup") as operator:
+    async with operating(Station(files, foreground=True), "setup") as operator:
         await operator.sees("3 steps", "up to 10.00 MPa")
         await operator.press("s")
         await operator.sees("Start a run")

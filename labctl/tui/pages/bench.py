@@ -7,14 +7,16 @@ from textual.binding import Binding, BindingType
 from textual.containers import Horizontal, Vertical
 
 from labctl.tui.pages.page import Page
-from labctl.tui.panels.gauges import Gauges, Links, Pumps
-from labctl.tui.panels.plots import LatestResults, PressureHistory
+from labctl.tui.panels.gauges import Channels, Gauges, Links, Pumps
+from labctl.tui.panels.plots import LatestResults, PressureHistory, TrendHistory
 from labctl.tui.panels.progress import Log
 from labctl.tui.panels.waveforms import Waveforms
 from labctl.tui.station import Station
 
 
 class BenchPage(Page):
+    """The screen for work by hand."""
+
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("k", "app.connect", "Connect", tooltip="To the rig chosen in Set-up"),
         Binding("g", "app.rig('go_to')", "Go to"),
@@ -22,6 +24,8 @@ class BenchPage(Page):
         Binding("l", "live", "Live", tooltip="Live traces on or off"),
         Binding("c", "app.rig('proceed')", "Continue"),
         Binding("u", "app.rig('unload')", "Unload"),
+        Binding("n", "app.rig('note')", "Note"),
+        Binding("y", "app.trend", show=False),
         Binding("e", "app.events", "Events"),
         Binding("plus,equals_sign", "zoom(0.5)", "Zoom", key_display="+-"),
         Binding("minus", "zoom(2)", show=False),
@@ -38,6 +42,7 @@ class BenchPage(Page):
 
     def body(self) -> ComposeResult:
         yield Gauges()
+        yield Channels()
         with Horizontal(id="plumbing"):
             yield Pumps(title="Pumps")
             yield Links(title="Links")
@@ -45,6 +50,7 @@ class BenchPage(Page):
             yield self._waveforms
             with Vertical(id="side", classes="wide"):
                 yield PressureHistory()
+                yield TrendHistory()
                 yield LatestResults(title="Measurements", classes="tall")
         yield Log(classes="tall")
 

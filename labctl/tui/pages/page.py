@@ -30,6 +30,10 @@ class Page(Screen[None]):
 
     def poll(self) -> None:
         """Bring the screen up to date. Called many times a second while it is in view."""
+        board, trend = self.station.board, self.station.trend
+        self.set_class(trend is not None, "-trend")
+        self.set_class(bool(board.channels) or "axial" in board.history, "-channels")
+        self.set_class(len(board.groups) > 1, "-groups")
         for panel in self._panels:
             if (size := panel.size).width or isinstance(panel, Banner):
                 panel.keep_up(self.station, size)

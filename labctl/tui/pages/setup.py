@@ -18,6 +18,7 @@ from labctl import sweep
 from labctl.config import toml
 from labctl.errors import InputError
 from labctl.events import duration_text
+from labctl.service.jobs import RigJob
 from labctl.store.run import require_unused
 from labctl.tui.browse import Browser, is_toml
 from labctl.tui.chart import Chart
@@ -40,6 +41,8 @@ _FILES = {
 
 @dataclass(frozen=True)
 class _Inputs:
+    """What Set-up holds at one moment."""
+
     rig: Path
     plan: Path
     sample_text: str
@@ -51,11 +54,15 @@ class _Inputs:
 
 @dataclass(frozen=True)
 class Ready:
+    """Files that agree, and the forecast of their run."""
+
     setup: sweep.Setup
     preview: sweep.Preview
 
 
 class SetupPage(Page):
+    """The screen on which a run is prepared."""
+
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("down", "app.focus_next", "Fields", key_display="↑↓"),
         Binding("up", "app.focus_previous", show=False),
@@ -139,6 +146,13 @@ class SetupPage(Page):
         """Read the files as they are now. Raises InputError if no run can start from them."""
         require_unused(self.out)
         return self._inputs().load()
+
+    def job(self) -> RigJob:
+        """The run that these files and this sample make."""
+        inputs = self._inputs()
+        return RigJob(
+            "run", inputs.rig, None, inputs.sample_text, inputs.plan, self.out, paced=True
+        )
 
     def poll(self) -> None:
         super().poll()

@@ -7,7 +7,7 @@ from textual.widgets import Digits
 
 from labctl.tui.panels.panel import Panel, Text, bar, lines, retitle
 from labctl.tui.station import Station
-from labctl.tui.wording import UNKNOWN, celsius, fixed
+from labctl.tui.wording import UNKNOWN, celsius, channel_values, fixed, one_line
 from labctl.units import from_si
 
 _WRONG = "bold $text-error"
@@ -15,6 +15,8 @@ _ACOUSTIC = ("scope", "pulser", "switch")
 
 
 class Gauge(Vertical):
+    """One reading in large figures, with a line of text under it."""
+
     def __init__(self, id: str) -> None:
         super().__init__(id=id)
         self.digits, self.note = Digits("-"), Text()
@@ -31,6 +33,8 @@ class Gauge(Vertical):
 
 
 class Gauges(Horizontal, Panel):
+    """The row of gauges. On a rig with a ram and no heater, the last shows axial stress."""
+
     TOPICS = ("readings",)
     REST = 0.15
 
@@ -43,7 +47,7 @@ class Gauges(Horizontal, Panel):
 
     def show(self, station: Station) -> None:
         now, unit = station.board.reading, station.unit
-        self.set_class(not station.watched, "-past")
+        self.set_class(not station.watched or station.silent, "-past")
         confining, pore, differential, heater = self._gauges
         for gauge, value, setpoint in (
             (confining, now.confining, now.confining_setpoint),
@@ -58,6 +62,10 @@ class Gauges(Horizontal, Panel):
             _margin(station),
             "confining" in now.stale or "pore" in now.stale,
         )
+        if "axial" in station.board.history and "temperature" not in station.board.history:
+            note = _setting(unit.number(now.axial_setpoint), now.axial, station, "axial_pump")
+            heater.show(f"Axial {unit.name}", unit.number(now.axial), note, "axial" in now.stale)
+            return
         note = _setting(celsius(now.temperature_setpoint), now.temperature, station, "heater")
         heater.show("Temperature °C", celsius(now.temperature), note, "heater" in now.stale)
 
@@ -81,6 +89,34 @@ def _margin(station: Station) -> Content:
     if now.differential >= opened.margin:
         return Content.assemble(("✓", "$text-success"), f" margin {margin}")
     return Content.styled(f"✗ margin {margin}", _WRONG)
+
+
+class Channels(Text, Panel):
+    """Axial stress and the read-only channels, in one line. A stale one shows no number."""
+
+    TOPICS = ("readings",)
+    REST = 0.3
+
+    def show(self, station: Station) -> None:
+        board, now, unit = station.board, station.board.reading, station.unit
+        shown = {}
+        if "axial" in board.history and "axial" not in now.stale:
+            wanted = (
+                "" if now.axial_setpoint is None else f" (set {unit.number(now.axial_setpoint)})"
+            )
+            shown["axial"] = unit.text(now.axial) + wanted
+        for name, value in now.channels.items():
+            if name not in now.stale and value is not None:
+                number, its_unit = channel_values(value, board.channels.get(name, ""), unit)
+                shown[name] = f"{number:z.5g} {its_unit}"
+        names = dict.fromkeys([*["axial"] * ("axial" in board.history), *board.channels])
+        chips = [
+            Content.assemble((one_line(f"{name} "), "$text-muted"), shown[name])
+            if name in shown
+            else Content.styled(one_line(f"✗ {name}"), _WRONG)
+            for name in names
+        ]
+        self.say(Content("   ").join(chips))
 
 
 class Pumps(Text, Panel):
@@ -116,7 +152,7 @@ class Links(Text, Panel):
 
     def show(self, station: Station) -> None:
         board, now = station.board, station.board.reading
-        if not station.watched:
+        if not station.watched or station.silent:
             self.say(Content.styled("not connected", "$text-muted"))
             return
         present = {"confining": now.confining, "pore": now.pore, "heater": now.temperature}

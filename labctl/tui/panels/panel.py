@@ -28,7 +28,14 @@ class Panel(Widget):
         raise NotImplementedError
 
     def keep_up(self, station: Station, size: Size) -> None:
-        setting = (station.feed, station.unit, station.watched, station.connecting, size)
+        setting: tuple[object, ...] = (
+            station.feed,
+            station.unit,
+            station.watched,
+            station.connecting,
+            size,
+        )
+        setting += (station.axis, station.trend, station.silent)
         changes, now = [station.board.changes[topic] for topic in self.TOPICS], time.monotonic()
         news = (changes != self._changes or not changes) and now >= self._shown_at + self.REST
         if news or setting != self._setting:

@@ -7,7 +7,7 @@ from textual.style import Style
 
 from labctl.tui.panels.panel import Panel, Text, retitle
 from labctl.tui.station import Station
-from labctl.tui.wording import one_line
+from labctl.tui.wording import celsius, one_line
 
 PAGES = {"bench": "Bench", "setup": "Set-up", "run": "Run", "review": "Review"}
 
@@ -29,6 +29,8 @@ def state_chip(station: Station) -> Content:
     mark, colour = _STATES.get(word, ("●", "primary"))
     if station.connecting:
         mark, word, colour = "…", "connecting", "primary"
+    elif station.silent:
+        mark, word, colour = "✗", "no answer", "error"
     elif not station.watched:
         return Content.styled(" ○ NO RIG ", "$text-muted")
     elif word == "idle" and board.finished and board.finished.outcome == "completed":
@@ -45,6 +47,8 @@ def _subject(station: Station) -> str:
 
 
 class TopBar(Text, Panel):
+    """The tabs, the sample, the readings and the state, on every screen."""
+
     ALLOW_SELECT = False
 
     def __init__(self, page: str) -> None:
@@ -61,10 +65,10 @@ class TopBar(Text, Panel):
         right, reading, unit = state_chip(station), station.board.reading, station.unit
         if station.watched:
             pore = "" if reading.pore is None else f" Pp {unit.number(reading.pore)}"
-            stale = "?" if reading.stale else ""
-            right = (
-                Content(f"Pc {unit.number(reading.confining)}{pore} {unit.name}{stale} ") + right
-            )
+            heat = "" if reading.temperature is None else f" {celsius(reading.temperature)}°C"
+            stale = "?" if reading.stale or station.silent else ""
+            now = f"Pc {unit.number(reading.confining)}{pore} {unit.name}{heat}{stale} "
+            right = Content(now) + right
         room = max(0, self.size.width - self._tabs.cell_length - right.cell_length)
         middle = Content.styled(one_line(_subject(station)) if room > 16 else "", "$text-muted")
         middle = middle.truncate(max(0, room - 4), ellipsis=True) if middle else middle
@@ -81,17 +85,21 @@ class Banner(Text, Panel):
         board = station.board
         alarm = board.alarms[-1] if board.alarms and station.watched else None
         prompt = next(iter(board.prompts.values()), None) if station.watched else None
-        self.set_class(alarm is not None, "-alarm")
-        self.set_class(alarm is None and prompt is not None, "-prompt")
+        silence = "The supervisor does not answer. Waiting for another." if station.silent else None
+        danger = silence or station.unwatched
+        self.set_class(alarm is not None or danger is not None, "-alarm")
+        self.set_class(alarm is None and danger is None and prompt is not None, "-prompt")
         self.set_class(alarm is not None and time.monotonic() % 1.6 < 0.8, "-flash")
         self.set_class(station.following, "-following")
-        if alarm is not None:
+        if danger is not None:
+            offer = "" if silence or station.read_only else "h watches it again; r resumes the run"
+            retitle(self, "! NOT WATCHED", offer)
+            self.say(one_line(danger))
+        elif alarm is not None:
             retitle(self, "! ALARM", "press ! to read all of it")
             self.say(one_line(alarm.message))
         elif prompt is not None:
-            whose = (
-                "answer it where the run was started" if station.following else "press ! to answer"
-            )
+            whose = "answer it with labctl answer" if station.following else "press ! to answer"
             retitle(self, "? Waiting for the operator", whose)
             self.say(one_line(prompt.text))
         else:

@@ -46,6 +46,8 @@ class _Picker:
 
 
 class Waveforms(TraceStack, Panel):
+    """The three waves, one above another."""
+
     def __init__(self, classes: str = "") -> None:
         super().__init__(gutter=11, classes=classes)
         self._picker = _Picker()

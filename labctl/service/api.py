@@ -1,0 +1,79 @@
+"""The API's functions that drive a rig, with the choice of a background service."""
+
+from pathlib import Path
+from typing import cast
+
+from labctl.analysis import Results, load_results
+from labctl.errors import RunFault
+from labctl.events import Finished, Subscriber
+from labctl.service.control import RigControl
+from labctl.service.jobs import RigJob
+from labctl.service.remote import RemoteController
+from labctl.service.starting import take_rig, take_run, take_to_unload
+from labctl.sweep.controller import Controller
+from labctl.sweep.files import AnyPath
+from labctl.sweep.opening import is_complete
+from labctl.sweep.running import Ask, drive, finish, salvage
+
+
+def _drive(rig: RigControl, on_event: Subscriber | None, ask: Ask | None) -> Finished:
+    return drive(cast(Controller, rig), on_event, ask)
+
+
+def _results(rig: RigControl, run: Path, on_event: Subscriber | None, ask: Ask | None) -> Results:
+    finished = _drive(rig, on_event, ask)
+    written = isinstance(rig, RemoteController) and rig.conclusion(finished)
+    if finished.outcome != "completed":
+        if not written:
+            salvage(run)
+        raise RunFault(f"{run}: {finished.message}")
+    return load_results(run) if written else finish(run)
+
+
+def run_sweep(
+    rig: AnyPath,
+    sample: AnyPath,
+    plan: AnyPath,
+    out: AnyPath,
+    on_event: Subscriber | None = None,
+    ask: Ask | None = None,
+    *,
+    background: bool = False,
+) -> Results:
+    """Run a plan into the new folder `out`, and return its results.
+
+    `on_event` is given each event, on another thread. `ask` is given each prompt for the operator
+    and returns the answer. Raises `InputError` before anything moves if the files are at fault,
+    and `RunFault`, with the rig held, if the run does not complete. With `background`, a service
+    drives the rig, and goes on whatever becomes of this program.
+    """
+    job = RigJob("run", Path(rig), Path(sample), plan=Path(plan), run=Path(out))
+    return _results(take_rig(job, background), Path(out), on_event, ask)
+
+
+def resume(
+    run: AnyPath,
+    on_event: Subscriber | None = None,
+    ask: Ask | None = None,
+    *,
+    background: bool = False,
+) -> Results:
+    """Continue an interrupted or a held run. On a finished one, rebuild the results."""
+    if is_complete(run := Path(run)):
+        return finish(run)
+    return _results(take_run(run, background), run, on_event, ask)
+
+
+def unload(
+    rig: AnyPath,
+    sample: AnyPath | None = None,
+    on_event: Subscriber | None = None,
+    ask: Ask | None = None,
+    *,
+    background: bool = False,
+) -> None:
+    """Cool a rig and bring it down to room pressure, at the sample's rate if that is given."""
+    job = RigJob("unload", Path(rig), None if sample is None else Path(sample))
+    finished = _drive(take_to_unload(job, background), on_event, ask)
+    if finished.outcome != "unloaded":
+        raise RunFault(f"{rig}: {finished.message}")

@@ -1,0 +1,101 @@
+"""Starting the supervisor and the guardian so that they belong to no terminal.
+
+The child is given one line of JSON on standard input, and answers with one on standard output.
+"""
+
+import os
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, Any
+
+from labctl.errors import InputError, RunFault
+from labctl.service.protocol import Message, pack, unless_refused, unpack
+from labctl.service.registry import ProcessId, private_folder
+
+_LONGEST_LOG = 1_000_000
+
+
+def log_file(key: str) -> Path:
+    """Where a rig's background processes write what they cannot put in a run's journal."""
+    return private_folder() / f"{key}.log"
+
+
+def _environment() -> dict[str, str]:
+    """A labctl that runs from a checkout has its children run from the same one."""
+    root, environment = Path(__file__).resolve().parents[2], dict(os.environ)
+    if not root.name.endswith("-packages"):
+        paths = dict.fromkeys([str(root), *environment.get("PYTHONPATH", "").split(os.pathsep)])
+        environment["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
+    return environment
+
+
+def _detached(role: str, log: IO[bytes]) -> "subprocess.Popen[bytes]":
+    command = [sys.executable, "-P", "-m", "labctl.service", role]
+    pipe = subprocess.PIPE
+    options: dict[str, Any] = {"stdin": pipe, "stdout": pipe, "stderr": log, "env": _environment()}
+    if sys.platform == "win32":
+        flags = subprocess.CREATE_NO_WINDOW | subprocess.CREATE_NEW_PROCESS_GROUP
+        # An SSH session ends every process of its job. Some jobs forbid leaving them.
+        with suppress(PermissionError):
+            leaving = flags | subprocess.CREATE_BREAKAWAY_FROM_JOB
+            return subprocess.Popen(command, creationflags=leaving, **options)
+        return subprocess.Popen(command, creationflags=flags, **options)
+    return subprocess.Popen(command, start_new_session=True, **options)
+
+
+def launch(role: str, key: str, orders: Message, patience: float | None = None) -> ProcessId:
+    """Start a background process and wait until it is ready. Raises the error that it met."""
+    line = pack(orders)
+    try:
+        path = log_file(key)
+        full = path.exists() and path.stat().st_size > _LONGEST_LOG
+        with path.open("wb" if full else "ab") as log:
+            child = _detached(role, log)
+    except OSError as error:
+        cause = f"{error.filename or 'labctl'}: the service cannot be started: {error.strerror}"
+        raise InputError(f"{cause}; --foreground runs without one") from None
+    assert child.stdin is not None and child.stdout is not None
+    threading.Thread(target=child.wait, name="labctl-reaper", daemon=True).start()
+    deadline = None
+    try:
+        with child.stdout:
+            with child.stdin:
+                child.stdin.write(line)
+            process = ProcessId(**unpack(child.stdout.readline()))
+            if patience is not None:
+                (deadline := threading.Timer(patience, process.kill)).start()
+            reply = unpack(child.stdout.readline())
+    except (OSError, ValueError, TypeError):
+        raise RunFault(f"the {role} ended as it was starting; see {path}") from None
+    finally:
+        if deadline is not None:
+            deadline.cancel()
+    if "error" in reply:
+        process.wait(10)
+    unless_refused(reply)
+    return process
+
+
+class Parent:
+    """The child's side of `launch`. The parent may have been killed, which changes nothing."""
+
+    def __init__(self) -> None:
+        self._pipe: int | None = os.dup(1)
+        os.dup2(2, 1)  # What a library prints goes to the log.
+        self.orders = unpack(sys.stdin.buffer.readline())
+        self._write(vars(ProcessId.own()))
+
+    def _write(self, message: Message) -> None:
+        with suppress(OSError):
+            if self._pipe is not None:
+                os.write(self._pipe, pack(message))
+
+    def report(self, message: Message) -> None:
+        """Say that the process is ready, or why it is not. Only the first call counts."""
+        self._write(message)
+        if (pipe := self._pipe) is not None:
+            self._pipe = None
+            os.close(pipe)
