@@ -66,7 +66,9 @@ class Board:
 
     def take_calls(self, status: Status) -> None:
         """A connected rig says which alarms stand and which prompt is open."""
-        self.alarms = list(status.alarms)
+        over = status.finished
+        dealt_with = over.time if over is not None and over.outcome == "unloaded" else -1.0
+        self.alarms = [alarm for alarm in status.alarms if alarm.time > dealt_with]
         self.prompts = {status.prompt.id: status.prompt} if status.prompt else {}
 
     @property
