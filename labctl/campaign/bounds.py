@@ -50,6 +50,7 @@ def porosity_bounds(campaign: Campaign) -> PorosityBounds | None:
     stated = {plug.run: plug.sample.mineral_modulus for plug in campaign.members}
     minerals = list(dict.fromkeys(_mineral(row, stated[row["run"]]) for row in rows))
     phi = np.linspace(0.0, min(1.15 * max(row["porosity"] for row in rows) + 0.01, 0.99), 61)
+    phi = np.insert(phi, 1, 1e-5)  # The lower bound drops at once.
     cases = [_bounded(m, *fluid, phi) for m in minerals for fluid in fluids.values()]
     limits = {}
     for name in cases[0]:

@@ -1,5 +1,6 @@
 """What a campaign keeps of each run, and a plug's values at a chosen pressure."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -31,7 +32,7 @@ class Measured(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PlugCurve:
-    """One pass of a plug through pressure. Each array has a row for each of `columns`."""
+    """One pass of a plug through pressure. The last four arrays have a row for each of `columns`."""
 
     stage: str | None
     direction: str
@@ -39,6 +40,8 @@ class PlugCurve:
     flags: tuple[str, ...]
     pressures: Array
     """Differential, in MPa."""
+    conditions: Array
+    """A row for each of `CONDITIONS`."""
     columns: Sequence[str]
     values: Array
     sd: Array
@@ -68,6 +71,15 @@ class PlugCurve:
                 found[name] = Measured(float(weights.value @ values), float(variance**0.5), doubt)
                 break
         return found
+
+    def conditions_at(self, pressure: float) -> dict[str, float | None]:
+        """Confining and pore pressure and temperature, on straight lines between the steps."""
+        order = np.argsort(self.pressures)
+        found = {
+            name: round(float(np.interp(pressure, self.pressures[order], values[order])), 3) + 0.0
+            for name, values in zip(CONDITIONS, self.conditions, strict=True)
+        }
+        return {name: None if math.isnan(value) else value for name, value in found.items()}
 
     def flags_near(self, pressure: float) -> str:
         """Those of the steps that count for a tenth or more at this pressure."""
@@ -115,7 +127,7 @@ def label_column(key: str) -> str:
 
 def plugs_of(results: Results, run: str) -> Iterator[CampaignPlug]:
     """One for each pore fluid of the run."""
-    columns = [*CONDITIONS, *VALUES, *(name for name in results.estimates if name not in MEASURED)]
+    columns = [*VALUES, *(name for name in results.estimates if name not in MEASURED)]
     estimates = [results.estimates[name] for name in columns]
     arrays = (
         np.array([estimate.value for estimate in estimates]),
@@ -124,6 +136,7 @@ def plugs_of(results: Results, run: str) -> Iterator[CampaignPlug]:
         np.array([results.trusted(name) for name in columns]),
     )
     pressures, properties = results.column("differential_mpa"), plug_properties(results.sample)
+    conditions = np.array([results.column(name) for name in CONDITIONS])
     fluids: dict[str, tuple[str, list[PlugCurve]]] = {}
     for branch in results.branches:
         rows = _first_pass(branch, pressures)
@@ -133,6 +146,7 @@ def plugs_of(results: Results, run: str) -> Iterator[CampaignPlug]:
             tuple(results.rows[row]["step"] for row in rows),
             tuple(results.rows[row]["flags"] for row in rows),
             pressures[rows],
+            conditions[:, rows],
             columns,
             *(array[:, rows] for array in arrays),
         )

@@ -93,12 +93,13 @@ class Campaign:
             *(*states, "porosity", "density_kg_m3", "vp_m_s", "vs1_m_s", "vs2_m_s"),
             *("bulk_gpa", "shear_gpa", "poisson", "qp", "qs1", "qs2"),
         ]
+        apparent = " The moduli treat each plug as isotropic." * bool(self.tensor)
         common = short_table(
             "", self.plugs[:1], [key for key in shared if states or key != "branch"]
         )
         said = (f" {a}: {b}." for row in common.rows for a, b in zip(common.head, row, strict=True))
         return short_table(
-            f"Velocities and moduli of the plugs.{''.join(said)}", self.plugs, columns
+            f"Velocities and moduli of the plugs.{''.join(said)}{apparent}", self.plugs, columns
         )
 
     def tensor_table(self) -> ShortTable:
@@ -264,10 +265,8 @@ def _values(plug: CampaignPlug, pressure: float, path: str) -> Row:
     found = curve.at(pressure) if curve else {}
     row |= {"differential_mpa": pressure, "branch": curve and curve.direction}
     row |= {"stage": curve and curve.stage}
-    row |= {
-        name: round(found[name].value, 3) + 0.0 if name in found else None for name in CONDITIONS
-    }
-    for name in dict.fromkeys(name for name in (*VALUES, *found) if name not in CONDITIONS):
+    row |= curve.conditions_at(pressure) if curve else dict.fromkeys(CONDITIONS)
+    for name in dict.fromkeys((*VALUES, *found)):
         row[name], row[f"{name}_sd"] = found[name][:2] if name in found else (None, None)
     row["ambiguous"] = [name for name, value in found.items() if value.ambiguous]
     return row | {"flags": curve.flags_near(pressure) if curve else ""}

@@ -85,7 +85,7 @@ def run(args: argparse.Namespace) -> int:
         warn(warning)
     if warned := [run.name for run in campaign.runs if run.warnings]:
         listed = ", ".join(warned[:8]) + " and others" * (len(warned) > 8)
-        warn(f"The report lists warnings of {listed}.")
+        warn(f"The analysis of {listed} gave warnings, which the report lists.")
     report = args.out and write_campaign(
         campaign, args.out, by=args.by, plots=args.plot, figures=args.figures, columns=args.columns
     )

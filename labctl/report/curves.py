@@ -1,5 +1,6 @@
 """Velocities, moduli, splitting and Q against what was varied, for one run or several."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -102,7 +103,7 @@ def series_of(runs: Mapping[str, Results]) -> list[BranchSeries]:
     for label, results in runs.items():
         for branch in results.branches:
             groups.setdefault((label, fluid_key(branch.fluid)), []).append(branch)
-    series = []
+    series, alike = [], {fluid for _, fluid in groups}
     for number, ((run, _), found) in enumerate(groups.items()):
         branches = found if len(found) <= _MOST_STAGES else _by_direction(found)
         stages = list(dict.fromkeys(branch.stage for branch in branches))
@@ -124,7 +125,7 @@ def series_of(runs: Mapping[str, Results]) -> list[BranchSeries]:
             parts = _label(branch, fluid, len(stages) > 1, len(set(directions)) > 1, branches)
             label = ", ".join(filter(None, parts)) or proper_name(branch.fluid)
             if len(runs) > 1:
-                label = f"{run} ({label})"
+                label = run if label == "dry" and len(alike) == 1 else f"{run} ({label})"
             series.append(BranchSeries(runs[run], branch, replace(look, label=label)))
     return series
 
@@ -135,7 +136,8 @@ def _label(
     """What tells a branch from the others: its fluid, its stage and its direction."""
     stage = (branch.stage or "") if stages else ""
     shared = sum(other.stage == branch.stage for other in all_of_fluid) > 1
-    direction = branch.direction.replace("_", " ") if directions and (shared or not stage) else ""
+    unnamed = re.fullmatch(r"(stage \d+.*)?", stage)
+    direction = branch.direction.replace("_", " ") if directions and (shared or unnamed) else ""
     if fluid and fluid.casefold().split()[0] in stage.casefold().replace(",", " ").split():
         fluid = ""
     return [proper_name(fluid), proper_name(stage), direction.replace(CONSTANT, "held")]
@@ -169,7 +171,7 @@ def curve_plots(runs: Mapping[str, Results], unit: str) -> Iterator[tuple[str, P
             subplots = [_side_by_side(series, column) for column in columns]
             caption = f"{title} of each run. {ERROR_BARS}"
             height = 30.0 + 12 * len(series)
-            yield title, Plot(title.lower(), caption, subplots, across=2, height=height)
+            yield title, Plot(title.lower(), caption, subplots, height=height)
             continue
         caption = f"{title} against {main.name}.{rest} {ERROR_BARS}"
         yield title, _plot(title.lower(), caption, moving, columns, main)

@@ -83,22 +83,27 @@ def lay_out(plot: Plot, columns: int = 2) -> Drawing:
         for s, (_, y) in zip(subplots, ranges, strict=True)
     ]
     y_labels = [wrapped(s.y_label, _LABEL, height + 16) for s in subplots]
-    margins = [
+    for index in range(1, len(subplots)):
+        # Tracks against depth, or against the names of runs, are labelled once, on the left.
+        here, before = ((subplots[n].y_label, ranges[n][1]) for n in (index, index - 1))
+        if index % across and subplots[index].y_down and here == before:
+            y_ticks[index], y_labels[index] = dict.fromkeys(y_ticks[index], ""), []
+    needs = [
         max((text_width(text, _SMALL) for text in ticks.values()), default=0) + _LINE * len(label)
         for ticks, label in zip(y_ticks, y_labels, strict=True)
     ]
+    margins = [max(needs[column::across]) + 9 for column in range(across)]
+    width = (drawing.width - sum(margins)) / across - 9
     for row in range(rows):
         top, below = drawing.height + (13 if len(subplots) > 1 else 5), 0.0
         for index in range(row * across, min((row + 1) * across, len(subplots))):
             subplot, column = subplots[index], index % across
-            edge, margin = column * cell, max(margins[column::across]) + 9
-            box = _Box(
-                edge + margin, top, cell - margin - 9, height, *ranges[index], subplot.y_down
-            )
+            edge = sum(margins[:column]) + column * (width + 9)
+            box = _Box(edge + margins[column], top, width, height, *ranges[index], subplot.y_down)
             drawing.shapes += _axes(box, y_ticks[index], grid=subplot.y_ticks is None)
             drawing.shapes += _curves(box, subplot.curves)
             for number, text in enumerate(y_labels[index]):
-                at = edge + _LABEL + number * _LINE, top + height / 2
+                at = edge + _LABEL + 1 + number * _LINE, top + height / 2
                 drawing.shapes.append(Lettering(text, *at, _LABEL, "middle", upright=True))
             shares_label = across == 1 and index + 1 < len(subplots) and rows > 2
             if not (shares_label and subplots[index + 1].x_label == subplot.x_label):
@@ -126,9 +131,9 @@ def _across(plot: Plot, columns: int) -> int:
 def _axes(box: _Box, y_ticks: dict[float, str], grid: bool) -> Iterator[Outline | Lettering]:
     right, bottom = box.left + box.width, box.top + box.height
     x_ticks = box.x.ticks(min(max(round(box.width / 26), 3), 9))
-    widest = max(text_width(text, _SMALL) for text in x_ticks.values()) + 5
-    if widest * len(x_ticks) > box.width:
-        x_ticks = box.x.ticks(max(int(box.width / widest), 2))
+    widest = max(text_width(text, _SMALL) for text in x_ticks.values()) + 4
+    gap = np.diff(box.across(np.array(list(x_ticks)))).min(initial=box.width)
+    x_ticks = dict(list(x_ticks.items())[:: int(widest / gap) + 1])
     xs, ys = box.across(np.array(list(x_ticks))), box.down(np.array(list(y_ticks)))
     yield Outline(strokes(xs, box.top, xs, bottom), "#ececec", 0.4)
     if grid:
@@ -140,7 +145,8 @@ def _axes(box: _Box, y_ticks: dict[float, str], grid: bool) -> Iterator[Outline 
     for x, text in zip(xs, x_ticks.values(), strict=True):
         yield Lettering(text, x, bottom + 10.5, _SMALL, "middle")
     for y, text in zip(ys, y_ticks.values(), strict=True):
-        yield Lettering(text, box.left - 4.5, y + 2.5, _SMALL, "end")
+        if text:
+            yield Lettering(text, box.left - 4.5, y + 2.5, _SMALL, "end")
 
 
 def _curves(box: _Box, curves: Sequence[Curve]) -> Iterator[Outline]:
