@@ -22,7 +22,8 @@ class Draft:
     rows: Sequence[Mapping[str, Any]]
     estimates: Mapping[str, Estimate]
     run: Path | None
-    """The run's folder. None during a sweep, when the draft holds the latest step alone."""
+    """The run's folder. None where its files are not to be read: in a campaign, and during a
+    sweep, when the draft holds the latest step alone."""
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import errno
 from collections.abc import Sequence
+from functools import lru_cache
 from os import PathLike
 from pathlib import Path
 
@@ -23,6 +24,7 @@ from labctl.analysis.picks import (
 )
 from labctl.analysis.results import PressurePath, Results, tabulate
 from labctl.atomic import write_atomic
+from labctl.config import toml
 from labctl.config.calibration import Calibration, load_calibration
 from labctl.config.sample import load_sample
 from labctl.errors import InputError
@@ -40,6 +42,11 @@ def analyze(run: RunPath, progress: Progress | None = None) -> Results:
 def load_results(run: RunPath, progress: Progress | None = None) -> Results:
     """The results of a run as it stands. Writes nothing, and picks only if it has to."""
     return _results(_open(run), progress, reuse=True, write=False)
+
+
+def load_ultrasonic_results(run: RunPath) -> Results:
+    """As `load_results`, without the columns that come from the logs, which may be long."""
+    return _results(_open(run), None, reuse=True, write=False, logs=False)
 
 
 def update_results(run: RunPath, progress: Progress | None = None) -> Results:
@@ -99,10 +106,24 @@ def _open(run: RunPath) -> RunDirectory:
     return RunDirectory.open(Path(run))
 
 
-def _results(run: RunDirectory, progress: Progress | None, *, reuse: bool, write: bool) -> Results:
+@lru_cache(maxsize=4)
+def _parsed_calibration(text: str) -> Calibration:
+    """The runs of a campaign mostly share one file, which is slow to check."""
+    return toml.loads(text, Calibration, CALIBRATION)
+
+
+def _calibration(path: Path) -> Calibration | None:
+    try:
+        return _parsed_calibration(toml.read_text(path)) if path.exists() else None
+    except InputError:
+        return load_calibration(path)  # For the error that names the whole path.
+
+
+def _results(
+    run: RunDirectory, progress: Progress | None, *, reuse: bool, write: bool, logs: bool = True
+) -> Results:
     sample = load_sample(run.path / SAMPLE)
-    calibrated = (run.path / CALIBRATION).exists()
-    calibration = load_calibration(run.path / CALIBRATION) if calibrated else None
+    calibration = _calibration(run.path / CALIBRATION)
     corrections = load_corrections(run)
     holding = in_force(corrections)
     check_corrections(run, holding)
@@ -114,7 +135,7 @@ def _results(run: RunDirectory, progress: Progress | None, *, reuse: bool, write
     readings = [apply_corrections(run, reading, holding) for reading in automatic]
 
     rows, estimates, notes = tabulate(
-        sample, calibration, readings, PressurePath(), run.path, write
+        sample, calibration, readings, PressurePath(), run.path, keep=write, logs=logs
     )
     damaged = sorted(set(numbers) - {reading.record.number for reading in readings})
     warnings = [

@@ -201,11 +201,14 @@ def tabulate(
     readings: Sequence[PickedStep],
     path: PressurePath,
     run: Path | None = None,
+    *,
     keep: bool = False,
+    logs: bool = True,
 ) -> tuple[list[Row], dict[str, Estimate], list[str]]:
     """The rows, the estimates that they were filled from, and warnings.
 
     `run` is None during a sweep. With `keep`, what is slow to compute is stored in the run.
+    Without `logs`, the columns that need the run's telemetry and logs are left out.
     """
     estimates, notes = measure(sample, calibration, readings, run)
     estimates |= _condition_estimates([reading.record for reading in readings])
@@ -225,8 +228,9 @@ def tabulate(
         }
         rows.append({name: cells[name] for name in COLUMNS})
     label_branches(rows)
-    for contribute in (*_ADDITIONS, partial(q_columns, keep=keep)):
-        addition = contribute(Draft(sample, calibration, readings, rows, estimates, run))
+    contributors = [(add, run if logs else None) for add in _ADDITIONS]
+    for contribute, folder in (*contributors, (partial(q_columns, keep=keep), run)):
+        addition = contribute(Draft(sample, calibration, readings, rows, estimates, folder))
         addition.add_to(rows)
         estimates |= addition.measured
         notes += addition.warnings

@@ -32,7 +32,7 @@ class Measured(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PlugCurve:
-    """One pass of a plug through pressure. The last four arrays have a row for each of `columns`."""
+    """One pass of a plug through pressure. The last four arrays have a row for each column."""
 
     stage: str | None
     direction: str

@@ -9,8 +9,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from labctl.analysis import Results, load_results
+from labctl.analysis import Results
 from labctl.analysis.branches import LOADING, UNLOADING
+from labctl.analysis.pipeline import load_ultrasonic_results
 from labctl.analysis.run_names import shortest_names
 from labctl.analysis.short_table import ShortTable, short_table
 from labctl.campaign.plugs import CONDITIONS, VALUES, CampaignPlug, label_column, plugs_of
@@ -214,7 +215,7 @@ def _load(
 
 
 def _usable(path: Path) -> Results:
-    results = load_results(path)
+    results = load_ultrasonic_results(path)
     if not results.rows:
         raise InputError("it has no step that can be read")
     if not any(row["vp_m_s"] or row["vs_m_s"] for row in results.rows):

@@ -7,6 +7,7 @@ import numpy as np
 
 from labctl.analysis.headings import heading, proper_name
 from labctl.campaign.bounds import porosity_bounds
+from labctl.campaign.plugs import CampaignPlug, PlugCurve
 from labctl.campaign.study import Campaign, Row
 from labctl.campaign.tensor import STIFFNESSES, THOMSEN
 from labctl.errors import InputError
@@ -138,29 +139,36 @@ def pressure_plot(campaign: Campaign, groups: Groups) -> Plot:
     ]  # fmt: skip
     if len(swept) > _MOST_NAMED:
         labels = [group_of[plug.run, plug.fluid] for plug, _ in swept]
-    styles = list(dict.fromkeys(labels))
-    subplots = []
+    alike: dict[tuple[str, bool], list[tuple[CampaignPlug, PlugCurve]]] = {}
+    for label, (plug, curve) in zip(labels, swept, strict=True):
+        alike.setdefault((label, curve.direction == "unloading"), []).append((plug, curve))
+    styles, subplots = list(dict.fromkeys(labels)), []
     for column in ("vp_m_s", "vs1_m_s", "vs2_m_s"):
-        curves = []
-        for label, (plug, curve) in zip(labels, swept, strict=True):
-            row = list(curve.columns).index(column)
-            down = curve.direction == "unloading"
-            curves.append(
-                Curve(
-                    label,
-                    curve.pressures,
-                    curve.values[row],
-                    curve.sd[row],
-                    style=styles.index(label),
-                    line="dashed" if down else "solid",
-                    hollow=down,
-                    ambiguous=~curve.sure[row],
-                    names=[f"{plug.run}, step {step}" for step in curve.steps],
-                )
+        curves = [
+            replace(
+                _one_after_another(members, column),
+                label=label + ", unloading" * (down and campaign.path != "unloading"),
+                style=styles.index(label),
+                line="dashed" if down else "solid",
+                hollow=down,
             )
+            for (label, down), members in alike.items()
+        ]
         subplots.append(Subplot(heading("differential_mpa"), heading(column), curves))
     caption = f"Velocities against differential pressure, on first {campaign.path}. {ERROR_BARS}"
     return Plot("pressure", caption, subplots)
+
+
+def _one_after_another(members: Sequence[tuple[CampaignPlug, PlugCurve]], column: str) -> Curve:
+    """Several plugs' curves as one, with a gap after each."""
+    parts, names = [], []
+    for plug, curve in members:
+        row = curve.columns.index(column)
+        points = np.array([curve.pressures, curve.values[row], curve.sd[row], ~curve.sure[row]])
+        parts += [points, np.full((4, 1), np.nan)]
+        names += [*(f"{plug.run}, step {step}" for step in curve.steps), ""]
+    x, y, sd, doubted = np.hstack(parts)
+    return Curve("", x, y, sd, ambiguous=doubted, names=names)
 
 
 def tensor_plots(campaign: Campaign) -> list[Plot]:

@@ -1,5 +1,6 @@
 """A figure's files: SVG, PDF and PNG, and the numbers behind it as CSV."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,11 +13,10 @@ from labctl.atomic import write_atomic
 from labctl.errors import InputError
 from labctl.export.table import csv_bytes
 from labctl.report.layout import WIDTHS, lay_out
-from labctl.report.plot import Plot
+from labctl.report.plot import FORMATS, Plot
 from labctl.report.shapes import Drawing
 from labctl.report.svg import to_svg
 
-FORMATS = ("svg", "png", "pdf")
 _HEADER = "panel", "series", "point", "x_axis", "x", "x_sd", "y_axis", "y", "y_sd"
 
 
@@ -87,7 +87,8 @@ def data_rows(plot: Plot) -> Iterator[Sequence[Any]]:
             table, doubted = np.column_stack([curve.numbers(f) for f in fields]), curve.doubted
             for point in np.flatnonzero(np.isfinite(table[:, 0] + table[:, 2])).tolist():
                 x, x_sd, *rest = (
-                    float(f"{value:.8g}") if np.isfinite(value) else None for value in table[point]
+                    float(f"{value:.8g}") if math.isfinite(value) else None
+                    for value in table[point].tolist()
                 )
                 name = None if curve.names is None else curve.names[point]
                 start = ascii_lowercase[index % 26], curve.label, name, subplot.x_label

@@ -13,6 +13,7 @@ Dashes = Literal["", "solid", "dashed", "dotted", "dashdot"]
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 WAVE_COLOURS = {"p": COLOURS[0], "s1": COLOURS[1], "s2": COLOURS[2]}
 BLACK, GREY = "#000000", "#777777"
+FORMATS = ("svg", "png", "pdf")
 ERROR_BARS = "Bars are one standard deviation."
 
 

@@ -11,8 +11,7 @@ from matplotlib.figure import Figure
 
 from labctl.atomic import write_atomic
 from labctl.errors import InputError
-from labctl.report.figure_files import FORMATS, save_plot
-from labctl.report.plot import COLOURS, WAVE_COLOURS, Plot
+from labctl.report.plot import COLOURS, FORMATS, WAVE_COLOURS, Plot
 
 __all__ = ["COLOURS", "MARKERS", "WAVE_COLOURS", "figure", "plain", "render", "save"]
 
@@ -58,6 +57,8 @@ def render(drawing: Figure, kind: str = "svg") -> bytes:
 def save(drawing: Figure | Plot, path: Path) -> None:
     """Write the figure as SVG, PNG or PDF, by the ending of `path`."""
     if isinstance(drawing, Plot):
+        from labctl.report.figure_files import save_plot
+
         save_plot(drawing, path)
         return
     kind = path.suffix.lstrip(".").lower()
