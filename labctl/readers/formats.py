@@ -23,10 +23,10 @@ from labctl.readers import (
     text,
     wav,
 )
-from labctl.readers.model import SIZE_LIMIT, Channel, Contents, Reader, Request
+from labctl.readers.model import SIZE_LIMIT, Channel, Contents, FormatReader, Request
 
 ENTRY_POINTS = "labctl.readers"
-_BINARY: tuple[Reader, ...] = (tek_wfm, keysight_bin, lecroy, tek_isf, arrays)
+_BINARY: tuple[FormatReader, ...] = (tek_wfm, keysight_bin, lecroy, tek_isf, arrays)
 # Those with a weak signature, or none, come last.
 _THROUGH_LIBRARIES = (tdms, wav, matlab, hdf5, rigol_wfm, segy)
 _UNREAD = {
@@ -80,9 +80,9 @@ def _read_text(head: bytes, data: Callable[[], bytes], request: Request) -> Cont
 
 
 @cache
-def _plug_ins() -> dict[str, Reader | str]:
+def _plug_ins() -> dict[str, FormatReader | str]:
     """Each installed reader, or why it fails to load."""
-    found: dict[str, Reader | str] = {}
+    found: dict[str, FormatReader | str] = {}
     for entry in entry_points(group=ENTRY_POINTS):
         try:
             found[entry.name] = entry.load()
@@ -92,7 +92,7 @@ def _plug_ins() -> dict[str, Reader | str]:
 
 
 def _through_plug_in(
-    name: str, reader: Reader, head: bytes, data: Callable[[], bytes], request: Request
+    name: str, reader: FormatReader, head: bytes, data: Callable[[], bytes], request: Request
 ) -> Contents | None:
     try:
         if not reader.matches(head):

@@ -104,7 +104,7 @@ Contents = tuple[str, list[Channel]]
 """The name of the format, and the channels."""
 
 
-class Reader(Protocol):
+class FormatReader(Protocol):
     """A module or object that reads one format. Plug-ins name one in `labctl.readers`."""
 
     def matches(self, head: bytes) -> bool:

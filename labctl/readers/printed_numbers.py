@@ -28,8 +28,6 @@ def read_printed(chunk: str, delimiter: str, width: int) -> NDArray[np.float64] 
         return None
     if marks != form * (rows := len(marks) // len(form)) or b"." not in form or width > 16:
         return None
-    if b" " in data and re.search(rb" [eE]|[eE] ", data):
-        return None
     codes = np.frombuffer(data, np.uint8)
     is_mark = (codes == ord(".")) | (codes == ord("\n")) | (codes == gap[0]) | (codes > ord("9"))
     places = np.flatnonzero(is_mark).reshape(rows, -1)
@@ -53,6 +51,9 @@ def read_printed(chunk: str, delimiter: str, width: int) -> NDArray[np.float64] 
                 return None
             power = point + 1 - end
         if has_exponent := cell.lower().endswith(b"e"):
+            letter = places[:, mark + len(cell) - 1]
+            if min(codes[letter - 1].min(), codes[letter + 1].min()) == ord(" "):
+                return None
             power = power + whole[:, field + 1].clip(-999, 999)
         if not (
             -22 <= power.min() <= power.max() <= 22

@@ -28,7 +28,7 @@ from labctl.readers.table_layout import (
 from labctl.readers.workbook import Cell, Row
 from labctl.units import is_unit, to_si
 
-__all__ = ["Column", "DataTable", "Table", "read_table"]
+__all__ = ["Column", "DataTable", "read_table"]
 
 SIZE_LIMIT = 500_000_000
 Array = NDArray[np.float64]
@@ -342,6 +342,3 @@ class DataTable:
         except InputError:
             return None
         return None if None in values else np.array(values).reshape(-1, len(numeric))
-
-
-Table = DataTable

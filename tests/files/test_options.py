@@ -216,6 +216,8 @@ def test_recordings_as_saved_give_the_picks_of_their_converted_copies(shared):
             folder / f"{stem}_{letter}_100.wav", sample_interval=1e-7, start_time=-1e-4
         )
         copy = read_trace(folder / f"{letter}_100.csv")
+        assert sound.volts[:16_000].tolist() == copy.volts.tolist()
+        assert sound.times[:16_000] == pytest.approx(copy.times, abs=1e-12)
         assert pick_trace(sound, wave).time == pytest.approx(pick_trace(copy, wave).time, abs=1e-7)
     columns = read_trace(folder / f"{stem}_c_20230826205811.csv", "4")
     copy = read_trace(folder / "c_050.csv")
