@@ -53,6 +53,12 @@ class Trace:
         return self.t0 + self.dt * np.arange(len(self.volts), dtype=np.float64)
 
     @property
+    def unit(self) -> str:
+        """ "V", unless the trace came from a file that gave no scale or measured something else."""
+        source = (self.settings.get("stacked") or [self.settings])[0]
+        return str(source.get("unit", "V"))
+
+    @property
     def end(self) -> float:
         """The time of the last sample."""
         return self.t0 + self.dt * (len(self.volts) - 1)

@@ -118,12 +118,11 @@ def _packed(size: int, first: int, fields: Sequence[Field]) -> bytes:
 
 def _trace_fields(trace: Trace, dt: float, state: Conditions) -> list[Field]:
     """What else it takes to read the trace back as it was."""
-    unit = trace.settings.get("stacked", [trace.settings])[0].get("unit", "V")
     marks = segy.HAS_AXIAL * (state.axial is not None) | segy.CLIPPED * trace.clipped
     return [
-        (segy.UNIT, "h", segy.VOLTS * (unit == "V")),
+        (segy.UNIT, "h", segy.VOLTS * (trace.unit == "V")),
         (segy.LENGTH, "i", _length(trace, dt)),
-        (segy.MARKS, "i", marks | segy.IN_COUNTS * (unit == COUNTS)),
+        (segy.MARKS, "i", marks | segy.IN_COUNTS * (trace.unit == COUNTS)),
         (segy.AXIAL, "i", round((state.axial or 0) / 1e3)),
         (segy.TEMPERATURE, "i", round((state.temperature or 0) * 1e3)),
     ]
