@@ -4,9 +4,10 @@ from typing import Any, Literal
 
 import numpy as np
 
+from drivers.assumptions import Assumption
 from drivers.errors import BadReading, LinkError, SettingRefused
 from drivers.roles import ScopeSetup, Waveform
-from drivers.scope import ScpiScope, patience, scaled, step_up, sync_scale
+from drivers.scope import DELAY_SIGN, ScpiScope, patience, scaled, step_up, sync_scale
 from drivers.transport.link import Link
 from drivers.transport.scpi import Scpi
 from drivers.transport.settings import LinkSettings
@@ -21,11 +22,26 @@ class InfiniiVision(ScpiScope):
     device clear to free it. So `averaging="auto"` averages on the host there."""
 
     link_defaults = LinkSettings(timeout=5.0)
+    assumptions = DELAY_SIGN | {
+        "averaged_points": Assumption(62_500, "an average is as long as a plain record"),
+        "clip_codes": Assumption("aligned", "words clip at 0x0100 and 0xFF00"),
+    }
 
     def __init__(self, link: Link, *, averaging: Literal["auto", "scope", "host"] = "auto") -> None:
         super().__init__(Scpi(link, r"(DSO|MSO|EDU)-?X[1-4]\d{3}[A-Z]*", "an InfiniiVision scope"))
         raw_socket = "SOCKET" in link.address.upper()
         self._on_host = averaging == "host" or (averaging == "auto" and raw_socket)
+        self._automatic = averaging == "auto"
+
+    def _acquire(self, setup: ScopeSetup) -> Waveform:
+        record = super()._acquire(setup)
+        if record.settings["scope_averages"] > 1 and setup.points > 2000:
+            short = record.volts.size <= 1000
+            self._observed["averaged_points"] = 1000 if short else _MEASUREMENT_RECORD
+            if short and self._automatic:
+                self._on_host = True
+                return super()._acquire(setup)
+        return record
 
     def _configure(self, setup: ScopeSetup) -> dict[str, Any]:
         scpi, channel = self._scpi, f":CHAN{setup.channel}"
@@ -70,13 +86,13 @@ class InfiniiVision(ScpiScope):
 
     def _capture(self, setup: ScopeSetup, averages: int) -> Waveform:
         if averages == 1:
-            self._single(setup)
+            self._one_shot(setup)
         else:
             self._digitize(setup, averages)
         raw = averages == 1 and setup.points > _MEASUREMENT_RECORD
         return self._fetch(setup.channel, "RAW" if raw else "NORM", max(setup.points, 1000))
 
-    def _single(self, setup: ScopeSetup) -> None:
+    def _one_shot(self, setup: ScopeSetup) -> None:
         scpi, triggered = self._scpi, False
 
         def done() -> bool:
@@ -128,6 +144,8 @@ class InfiniiVision(ScpiScope):
             raise BadReading("the scope's record has holes, where it acquired nothing")
         volts = scaled(codes, y_reference, gain, y_origin)
         clipped = bool(low <= 0x0100 or high >= 0xFF00)
+        if clipped:
+            self._observed["clip_codes"] = "full" if low == 1 or high == 0xFFFF else "aligned"
         return self._record(volts, x_origin - x_reference * dt, dt, clipped)
 
     def _check_errors(self, doing: str) -> None:

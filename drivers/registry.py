@@ -20,8 +20,14 @@ _BUILT_IN: dict[str, tuple[Role, str]] = {
     "tek-tds2000": ("scope", "tektronix:Tektronix"),
     "tek-dpo3000": ("scope", "tektronix:Tektronix"),
     "tek-mso5": ("scope", "tektronix:Tektronix"),
+    "tek-tds3000": ("scope", "tektronix:Tektronix"),
+    "tek-mso2": ("scope", "tektronix:Tektronix"),
     "keysight-dsox": ("scope", "keysight_dsox:InfiniiVision"),
     "rigol-ds1000z": ("scope", "rigol_ds1000z:RigolDS1000Z"),
+    "rigol-dho": ("scope", "rigol_dho:RigolDho"),
+    "lecroy": ("scope", "lecroy:LeCroy"),
+    "siglent-sds": ("scope", "siglent:SiglentSds"),
+    "picoscope": ("scope", "picoscope:PicoScope"),
     "keysight-33220a": ("pulser", "keysight_33xxx:Keysight33xxx"),
     "keysight-33500b": ("pulser", "keysight_33xxx:Keysight33xxx"),
     "keysight-34970a": ("switch", "keysight_34970a:Keysight34970A"),
@@ -29,6 +35,7 @@ _BUILT_IN: dict[str, tuple[Role, str]] = {
     "isco": ("pump", "isco:IscoPump"),
     "vindum": ("pump", "vindum:VindumPump"),
     "eurotherm": ("heater", "eurotherm:Eurotherm"),
+    "julabo": ("heater", "julabo:Julabo"),
     "keller": ("sensor", "keller:Keller"),
     "keysight-34970a-scanner": ("sensor", "keysight_scanner:Keysight34970AScanner"),
     "manual-sensor": ("sensor", "manual_sensor:ManualSensor"),
@@ -85,6 +92,8 @@ def split_options(
     shared = typing.get_type_hints(LinkSettings)
     values = validate(model, shared | own, options)
     defaults = getattr(driver, "link_defaults", LinkSettings())
+    if hasattr(driver, "link_defaults_for"):
+        defaults = driver.link_defaults_for(values)
     settings = dataclasses.replace(defaults, **{k: v for k, v in values.items() if k not in own})
     if address is None:
         raise SetupError(f"{model} needs an address")
@@ -101,6 +110,13 @@ def keyword_options(made: Any) -> dict[str, Any]:
     hints = typing.get_type_hints(made.__init__, include_extras=True)
     parameters = inspect.signature(made).parameters.values()
     return {p.name: hints.get(p.name, Any) for p in parameters if p.kind is p.KEYWORD_ONLY}
+
+
+def option_defaults(model: str) -> dict[str, Any]:
+    """A driver's own options that have a default, with it."""
+    parameters = inspect.signature(driver_class(model)).parameters.values()
+    own = (p for p in parameters if p.kind is p.KEYWORD_ONLY)
+    return {p.name: p.default for p in own if p.default not in (p.empty, None)}
 
 
 def validate(model: str, types: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:

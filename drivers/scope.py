@@ -4,12 +4,14 @@ import dataclasses
 import math
 import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from drivers.assumptions import Assumption, Assumptions
 from drivers.checks import within
 from drivers.errors import BadReading, NoTrigger, SettingRefused
 from drivers.roles import ScopeSetup, Waveform
@@ -17,6 +19,11 @@ from drivers.transport.scpi import Scpi
 
 _POLL = 0.05  # polling any faster can stall a scope's trigger
 _EDGE = 0.002  # the part of the screen kept spare at each end of the window
+_SETTLING_TRIES, _SETTLING_PAUSE = 8, 0.25
+_ARMING_POLLS = 10
+
+DELAY_SIGN = {"delay_sign": Assumption("centre", "the delay moves the window as the sources say")}
+ARMING = {"arming": Assumption("at_once", "a single shot is armed at once")}
 
 
 def step_up(value: float, steps: Sequence[float] = (1, 2, 5)) -> float:
@@ -41,8 +48,12 @@ def sync_scale(setup: ScopeSetup) -> float:
 
 
 class ScpiScope(ABC):
+    """A scope that takes text commands. A subclass supplies those of its maker."""
+
     role = "scope"
     manual = False
+
+    assumptions: Assumptions = MappingProxyType({})
 
     _divisions = 10
     _time_steps: Sequence[float] = (1, 2, 5)
@@ -51,9 +62,16 @@ class ScpiScope(ABC):
         self.identity = scpi.identity
         self._scpi = scpi
         self._last_record: int | None = None
+        self._shots = 0
+        """How many records the acquisition in hand has taken."""
+        self._observed: dict[str, Any] = {}
+        self._overhang: float | None = None
+
+    def observe(self) -> Mapping[str, Any]:
+        return dict(self._observed)
 
     def acquire(self, setup: ScopeSetup) -> Waveform:
-        _check_setup(setup)
+        check_setup(setup)
         return self._scpi.retry(lambda: self._acquire(setup))
 
     def fetch(self, channel: int = 1) -> Waveform:
@@ -87,24 +105,32 @@ class ScpiScope(ABC):
         """The time that the last record gives to its own trigger, where that has to be checked."""
         return 0.0
 
+    def _sample_rate(self) -> float | None:
+        """As the scope gives it apart from the record's preamble, if it does."""
+        return None
+
     def _acquire(self, setup: ScopeSetup) -> Waveform:
         settings = self._configure(setup)
-        settings["seconds_per_div"], settings["centre_s"] = self._cover_window(setup)
+        scale, centre = self._cover_window(setup)
         self._check_errors("being set up")
-        batch = self._batch(setup.averages)
+        batch, self._shots = self._batch(setup.averages), 0
         # Averaging can hide clipping, so one plain shot always comes first.
-        record = self._fresh(setup, 1)
+        record = self._fresh(setup, 1, scale)
+        if self._window_is_mirrored(record, scale, centre):
+            return self._acquire(setup)
+        settings |= {"seconds_per_div": scale, "centre_s": centre}
         clipped = record.clipped
         if batch > 1:
-            record = self._fresh(setup, batch)
-        total, count, clipped = record.volts, 1, clipped or record.clipped
+            record = self._fresh(setup, batch, scale)
+        total, count, clipped, drift = record.volts, 1, clipped or record.clipped, 0.0
         while count * batch < setup.averages:
-            shot = self._fresh(setup, batch)
+            shot = self._fresh(setup, batch, scale)
             same = (shot.dt, shot.volts.size) == (record.dt, record.volts.size)
             if not same or abs(shot.t0 - record.t0) > record.dt:
                 raise BadReading("the scope's time base changed during an average")
             total, count, clipped = total + shot.volts, count + 1, clipped or shot.clipped
-        t0 = record.t0 - self._time_error(setup)
+            drift += shot.t0 - record.t0  # each trigger has its own place between two samples
+        t0 = record.t0 + drift / count - self._time_error(setup)
         self._check_errors("acquiring")
         _check_cover(setup, t0, t0 + record.dt * (total.size - 1))
         settings |= {"points": total.size, "scope_averages": batch, "host_averages": count}
@@ -124,17 +150,95 @@ class ScpiScope(ABC):
         scale = step_up(needed, self._time_steps)
         for _ in range(4):
             centre = setup.start + (0.5 - _EDGE) * scale * self._divisions
-            found = self._set_time_base(scale, centre)
+            found = self._set_time_base(scale, self._delay_sign * centre)
             if found[0] < needed * (1 - 1e-6):
                 scale = step_up(scale * 1.01, self._time_steps)
             elif math.isclose(found[0], scale, rel_tol=1e-3):
                 break
             else:
                 scale = found[0]
-        return found
+        return found[0], self._delay_sign * found[1]
 
-    def _fresh(self, setup: ScopeSetup, averages: int) -> Waveform:
-        record = self._capture(setup, averages)
+    @property
+    def _delay_sign(self) -> int:
+        return -1 if self._observed.get("delay_sign") == "negated" else 1
+
+    def _window_is_mirrored(self, record: Waveform, scale: float, centre: float) -> bool:
+        """The first time that it can be told, learn which way the scope counts its delay."""
+        if "delay_sign" in self._observed or abs(centre) < scale:
+            return False
+        middle = record.t0 + record.dt * record.volts.size / 2
+        if mirrored := abs(middle + centre) < scale / 2:
+            self._observed["delay_sign"] = "negated"
+        elif abs(middle - centre) < scale / 2:
+            self._observed["delay_sign"] = "centre"
+        return mirrored
+
+    def _fitting(self, record: Waveform, scale: float, channel: int) -> Waveform:
+        """The record, once its points times its step agree with the time base.
+
+        A preamble can keep the old step for a moment after the record's length has changed.
+        """
+        screen = scale * self._divisions
+        for _ in range(_SETTLING_TRIES):
+            span = record.dt * record.volts.size
+            if abs(span - screen) <= 3 * record.dt + 2e-4 * screen or span == self._overhang:
+                return record
+            before = record.dt
+            self._scpi.link.clock.sleep(_SETTLING_PAUSE)
+            record = self._fetch(channel)
+            if record.dt != before:
+                self._observed["stale_step"] = True
+        rate, span = self._sample_rate(), record.dt * record.volts.size
+        if rate and span > screen and math.isclose(rate * record.dt, 1, rel_tol=1e-3):
+            self._overhang = span  # its memory reaches beyond the screen
+            return record
+        raise BadReading(
+            f"the scope's record has {record.volts.size} points {record.dt:g} s apart, which does"
+            f" not fit its time base of {scale:g} s a division",
+            "turn its zoom off, or restart it",
+        )
+
+    def _single(
+        self,
+        setup: ScopeSetup,
+        stopped: Callable[[], bool],
+        download: Callable[[], Waveform],
+        stop: str,
+    ) -> Waveform:
+        """The record of a shot that has just been asked for.
+
+        "Stopped" is also what a scope says before it has armed, while it holds the old record.
+        """
+        if not stopped():
+            self._observed.setdefault("arming", "at_once")
+        else:
+            if self._shots and self._observed.get("arming") != "slow":
+                record = download()
+                if zlib.crc32(record.volts.data) != self._last_record:
+                    return record
+            for _ in range(_ARMING_POLLS):
+                self._scpi.link.clock.sleep(_POLL)
+                if not stopped():
+                    self._observed["arming"] = "slow"
+                    break
+        self._wait(stopped, setup, 1, stop)
+        return download()
+
+    def _sync_error(self, sync: Waveform, setup: ScopeSetup) -> float:
+        """The time that a record of the sync gives to the trigger, if that is not zero."""
+        if (edge := sync_edge(sync, setup)) is not None:
+            return edge if abs(edge) > 2 * sync.dt + 10e-9 else 0.0
+        if setup.start < -2 * sync.dt and setup.end > 0:
+            raise BadReading(
+                f"channel {setup.trigger} shows no sync edge, so the time axis cannot be checked",
+                "use more points or a shorter window, so that the sync pulse is sampled",
+            )
+        return 0.0
+
+    def _fresh(self, setup: ScopeSetup, averages: int, scale: float) -> Waveform:
+        record = self._fitting(self._capture(setup, averages), scale, setup.channel)
+        self._shots += 1
         mark, last = zlib.crc32(record.volts.data), self._last_record
         self._last_record = mark
         if mark == last and _is_noisy(record.volts):
@@ -195,6 +299,13 @@ class ScpiScope(ABC):
         }
 
 
+def sync_edge(sync: Waveform, setup: ScopeSetup) -> float | None:
+    """The time of the trigger's edge that lies nearest zero in a record of the sync."""
+    beyond = (sync.volts > setup.trigger_level) == (setup.trigger_slope == "rising")
+    edges = sync.t0 + sync.dt * (np.flatnonzero(~beyond[:-1] & beyond[1:]) + 0.5)
+    return float(edges[np.abs(edges).argmin()]) if edges.size else None
+
+
 def patience(setup: ScopeSetup, triggers: int) -> float:
     """Seconds to wait for triggers. A scope may take only 20 a second, whatever the pulser does."""
     return 2.0 + triggers * (3 / setup.pulse_rate + 0.05)
@@ -215,7 +326,7 @@ def _is_noisy(volts: NDArray[np.float64]) -> bool:
     return bool(np.mean(steps[:-1] * steps[1:] < 0) > 0.02)
 
 
-def _check_setup(setup: ScopeSetup) -> None:
+def check_setup(setup: ScopeSetup) -> None:
     within("the channel", setup.channel, 1, 8)
     if setup.trigger != "external":
         within("the trigger's channel", setup.trigger, 1, 8)

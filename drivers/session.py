@@ -50,6 +50,8 @@ class Session:
             if self._operator is None:
                 raise SetupError(f"{model} needs a person at the bench to answer its questions")
             return made(self._operator, **own)
+        if hasattr(made, "link_address"):
+            address = made.link_address(address)
         make = functools.partial(made, self._link(address, settings), **own)
         if self._log is None:
             driver = make()

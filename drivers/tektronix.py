@@ -1,14 +1,17 @@
-"""Tektronix oscilloscopes, in three dialects that `*IDN?` tells apart."""
+"""Tektronix oscilloscopes, in the dialects that `*IDN?` tells apart."""
 
+import math
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from drivers.assumptions import Assumption
 from drivers.errors import BadReading, SettingRefused
 from drivers.roles import ScopeSetup, Waveform
-from drivers.scope import ScpiScope, no_trigger, scaled, step_up, sync_scale
+from drivers.scope import DELAY_SIGN, ScpiScope, no_trigger, scaled, step_up, sync_scale
 from drivers.transport.link import Link
 from drivers.transport.scpi import Scpi
 from drivers.transport.settings import LinkSettings
@@ -16,6 +19,8 @@ from drivers.transport.settings import LinkSettings
 
 @dataclass(frozen=True, kw_only=True)
 class _Dialect:
+    """The commands and ranges in which one family of scopes differs from the others."""
+
     models: str
     averages: tuple[int, ...] | range
     preamble: str = "WFMO"
@@ -26,6 +31,7 @@ class _Dialect:
     probe: str
     scale: str = "HOR:SCA"
     centre: str = "HOR:DEL:TIM"
+    delay_on: str = "HOR:DEL:MOD ON"
     time_steps: tuple[float, ...] = (1, 2, 4)
     half_screen: int = 4
     width: int = 2
@@ -51,36 +57,58 @@ _B = _Dialect(
     probe="CH{}:PRO:GAIN",
 )
 _C = _Dialect(
-    models=r"MSO[456]\d[A-Z]*",
+    models=r"MSO[2456]\d[A-Z]*",
     averages=range(2, 10241),
     external_level="TRIG:AUXL",
     channel_on="DIS:GLO:CH{}:STATE",
     probe="CH{}:PROBEF:EXTA",
     half_screen=5,
 )
+_TDS3000 = replace(
+    _B,
+    models=r"TDS30\d\d[A-C]?",
+    preamble="WFMP",
+    external="EXT",
+    external_level="TRIG:A:LEV",
+    probe="CH{}:PRO",
+    scale="HOR:MAI:SCA",
+    delay_on="HOR:DEL:STATE ON",
+)
+_DIALECTS = (_A, _B, _C, _TDS3000)
 _FIELDS = ("NR_P", "XIN", "XZE", "PT_OFF", "YMU", "YOF", "YZE")
-_EXT_LEVEL = 1.6  # the highest trigger level of a TDS's EXT; EXT5 divides the input by five
+# The highest trigger level of EXT, and the name under which that input is attenuated.
+_EXT_LEVELS = {_A: (1.6, "EXT5"), _TDS3000: (0.8, "EXT10")}
+_CLIPPED = 124  # at 25 codes a division, just inside the lowest code at which a record may clip
 
 
 class Tektronix(ScpiScope):
+    """The scope averages, in a sequence that it starts afresh and ends by itself."""
+
+    emulator = "tek-dpo3000"
     link_defaults = LinkSettings(timeout=5.0, flow_control="rtscts")
+    assumptions = DELAY_SIGN | {
+        "acquisition_count": Assumption("triggers", "NUMACq? ends at the number of averages"),
+        "stale_step": Assumption(False, "XINCR follows a new record length at once"),
+        "clip_code": Assumption(127, "a record clips at the largest code"),
+    }
 
     def __init__(self, link: Link) -> None:
-        models = "|".join(dialect.models for dialect in (_A, _B, _C))
+        models = "|".join(dialect.models for dialect in _DIALECTS)
         super().__init__(Scpi(link, models, "a Tektronix scope of a known series"))
-        self._dialect = next(d for d in (_A, _B, _C) if re.fullmatch(d.models, self._scpi.model))
+        self._dialect = next(d for d in _DIALECTS if re.fullmatch(d.models, self._scpi.model))
+        self._last_setup: ScopeSetup | None = None
         self._time_steps = self._dialect.time_steps
 
     def _configure(self, setup: ScopeSetup) -> dict[str, Any]:
         scpi, dialect, root = self._scpi, self._dialect, self._dialect.trigger
-        channel = f"CH{setup.channel}"
+        channel, self._last_setup = f"CH{setup.channel}", setup
         scpi.write("*CLS", "HEAD OFF", "VERB ON", "ACQ:STATE STOP")
         source, level = dialect.external, dialect.external_level
-        if dialect is _A and abs(setup.trigger_level) > _EXT_LEVEL:
-            source = "EXT5"
+        if dialect in _EXT_LEVELS and abs(setup.trigger_level) > _EXT_LEVELS[dialect][0]:
+            source = _EXT_LEVELS[dialect][1]
         if setup.trigger != "external":
             source = f"CH{setup.trigger}"
-            level = level if dialect is _A else f"{root}:LEV:{source}"
+            level = level if dialect in _EXT_LEVELS else f"{root}:LEV:{source}"
             if setup.trigger != setup.channel:
                 self._set_channel(setup.trigger, 1.0, sync_scale(setup), 0.0, "DC")
         scale = step_up(setup.range / dialect.half_screen)
@@ -89,7 +117,8 @@ class Tektronix(ScpiScope):
         if dialect is not _A:
             manual = ["HOR:MODE MAN"] if dialect is _C else []
             points = max(1000, setup.points if manual else step_up(setup.points / 2, (1,)))
-            scpi.write(*manual, f"HOR:RECO {points:.0f}", "HOR:DEL:MOD ON")
+            points = 10_000 if dialect is _TDS3000 else points
+            scpi.write(*manual, f"HOR:RECO {points:.0f}", dialect.delay_on)
         words = {
             f"{root}:TYP": "EDGE",
             f"{root}:EDGE:SOU": source,
@@ -116,7 +145,8 @@ class Tektronix(ScpiScope):
         self._check_errors(f"turning {channel} on")
         if dialect is _B:
             probe = 1 / probe
-        elif dialect is _C:  # a probe that the scope senses by itself must not count twice
+        elif dialect is _C and not scpi.model.startswith("MSO2"):
+            # A probe that the scope senses by itself must not count twice.
             probe *= scpi.number(f"{channel}:PRO:GAIN?")
         scale = scpi.number(
             f"{factor} {probe:.6g}",
@@ -136,6 +166,55 @@ class Tektronix(ScpiScope):
         self._expect(f"{channel} coupling", coupling, found[3])
         return scale, scpi.parse(found[0]) * (-scale if dialect is _A else 1) + 0
 
+    def _cover_window(self, setup: ScopeSetup) -> tuple[float, float]:
+        """In manual mode the rate and the length set the scale, and the rate has few steps."""
+        scpi = self._scpi
+        if self._dialect is not _C or scpi.link.revision == 1:
+            return super()._cover_window(setup)
+        span = 1.006 * (setup.end - setup.start)
+        wanted = max(setup.points, 1000) / span
+        for factor in (1, 1.5, 2.5):
+            rate = scpi.number(f"HOR:MODE:SAMPLER {factor * wanted:.0f}", "HOR:MODE:SAMPLER?")
+            if rate >= 0.9 * wanted:
+                break
+        points = max(1000, 10 * math.ceil(span * rate / 10))
+        asked = f"HOR:MODE:RECO {points}", "HOR:MODE:RECO?", "HOR:MODE:SAMPLER?", "HOR:SCA?"
+        length, rate, scale = scpi.numbers(*asked)
+        if not math.isclose(length, 10 * scale * rate, rel_tol=1e-3):
+            raise SettingRefused(
+                f"the scope's {length:g} points at {rate:g} a second do not make {scale:g} s a"
+                " division"
+            )
+        centre = scpi.number(f"HOR:DEL:TIM {setup.start + 4.98 * scale:.6g}", "HOR:DEL:TIM?")
+        return scale, centre
+
+    def _sample_rate(self) -> float | None:
+        return self._scpi.number("HOR:SAMPLER?") if self._dialect in (_B, _C) else None
+
+    def fetch(self, channel: int = 1) -> Waveform:
+        record = super().fetch(channel)
+        if self._scpi.link.revision == 1:
+            return record
+        asked = "HOR:RECO?", f"{self._dialect.scale}?"
+        length, scale = self._scpi.retry(lambda: self._scpi.numbers(*asked))
+        return self._fitting(record, scale, channel) if record.volts.size == length else record
+
+    def observe(self) -> Mapping[str, Any]:
+        """Change the record's length and back, to see whether the preamble keeps up."""
+        scpi, dialect = self._scpi, self._dialect
+        if dialect is not _A and "stale_step" not in self._observed and self._last_setup:
+            length = scpi.number("HOR:RECO?")
+            scpi.write(f"HOR:RECO {10_000 if length < 10_000 else 1000}")
+            if dialect is _C:
+                scpi.write(f"HOR:MODE:SAMPLER {(self._sample_rate() or 0) / 4:.0f}")
+            self._fitting(
+                self._capture(self._last_setup, 1),
+                scpi.number(f"{dialect.scale}?"),
+                self._last_setup.channel,
+            )
+            self._observed.setdefault("stale_step", False)
+        return super().observe()
+
     def _set_time_base(self, scale: float, centre: float) -> tuple[float, float]:
         d = self._dialect
         commands = f"{d.scale} {scale:.6g}", f"{d.centre} {centre:.6g}"
@@ -146,7 +225,7 @@ class Tektronix(ScpiScope):
         offered = self._dialect.averages
         return 1 if averages == 1 else next((n for n in offered if n >= averages), offered[-1])
 
-    def _capture(self, setup: ScopeSetup, averages: int) -> Waveform:
+    def _capture(self, setup: ScopeSetup, averages: int, again: bool = False) -> Waveform:
         scpi = self._scpi
         mode = "AVE" if averages > 1 else "SAM"
         count = [f"ACQ:NUMAV {averages}"] if averages > 1 else []
@@ -155,7 +234,13 @@ class Tektronix(ScpiScope):
         if count:
             self._expect("number of averages", averages, found[1])
         self._wait(lambda: scpi.number("BUSY?") == 0, setup, averages, "ACQ:STATE STOP")
-        if scpi.number("ACQ:NUMAC?") < averages:  # stopped from the front panel
+        counted = scpi.number("ACQ:NUMAC?")
+        if averages > 1 and "acquisition_count" not in self._observed:
+            if counted == 1 and not again:  # stopped from the front panel, or the way it counts?
+                return self._capture(setup, averages, again=True)
+            if counted == 1 or counted >= averages:
+                self._observed["acquisition_count"] = "sequences" if counted == 1 else "triggers"
+        if counted < (1 if self._observed.get("acquisition_count") == "sequences" else averages):
             raise no_trigger(setup)
         return self._fetch(setup.channel)
 
@@ -184,8 +269,10 @@ class Tektronix(ScpiScope):
         if not points or not gain > 0:
             raise BadReading(f"the scope holds no record of channel {channel}")
         codes = np.frombuffer(data, f">i{dialect.width}").astype(np.int16)
-        top = 127 * 256 ** (dialect.width - 1)
-        clipped = bool(codes.max() >= top or codes.min() <= -top)
+        reach = max(int(codes.max()), -int(codes.min())) // 256 ** (dialect.width - 1)
+        clipped = reach >= _CLIPPED
+        if clipped and np.count_nonzero(codes == codes.max()) > 20:
+            self._observed["clip_code"] = min(reach, 127)
         volts = scaled(codes, zero_code, gain, offset)
         return self._record(volts, x_zero - trigger_point * dt, dt, clipped)
 

@@ -26,6 +26,8 @@ class _BadLink(Session):
 
 
 class _BadPort:
+    """A port that does to one reply what its `_BadLink` says."""
+
     def __init__(self, port: Port, link: _BadLink) -> None:
         self._port = port
         self._link = link

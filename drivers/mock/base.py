@@ -3,11 +3,14 @@
 import copy
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal
 
+from drivers.registry import keyword_options
+
 Now = Callable[[], float] | None
+Transport = Literal["socket", "vxi11", "hislip", "vicp", "pty"]
 Reply = Generator[None, None, bytes]
 """Yields for as long as the instrument would keep the host waiting, then returns its bytes."""
 
@@ -43,6 +46,9 @@ class Emulator(ABC):
     serial = False
     """Reached by `socket://` and not by VISA. Such a line knows nothing of connections."""
 
+    transports: tuple[Transport, ...] = ("socket", "pty")
+    """The links on which it can be served. The first is the default."""
+
     kept: tuple[str, ...] = ()
     """The attributes that `state` saves."""
 
@@ -54,10 +60,19 @@ class Emulator(ABC):
 
     def __init__(self, now: Now = None) -> None:
         self.switch: dict[str, Any] = {name: ways[0] for name, ways in self.switches.items()}
+        self.transport = self.transports[0]
         self.now = now or time.monotonic
         self.real_time = now is None
         self.trouble = Trouble()
         self._last = self.now()
+
+    @classmethod
+    def options_for(cls, drivers: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+        """The options that make this the instrument which drivers with these options expect.
+
+        There are several where they share one instrument. By default, options of the same name.
+        """
+        return {k: v for k, v in drivers[0].items() if k in keyword_options(cls)}
 
     @abstractmethod
     def split(self, buffer: bytearray) -> bytes | None:

@@ -26,7 +26,7 @@ _SCALES = {"C": (1.0, 273.15), "F": (5 / 9, 459.67), "K": (1.0, 0.0)}
 _REMOTE_PATIENCE = 5.0
 
 
-class Eurotherm(ModbusEmulator):
+class EurothermEmulator(ModbusEmulator):
     """`stored_writes` counts changes to the set-points, which wear a real controller's memory."""
 
     functions = (3, 4, 6, 16)

@@ -5,7 +5,7 @@ from functools import partial
 
 from drivers.mock.base import Now
 from drivers.mock.scpi import Call, ScpiEmulator
-from drivers.mock.scpi_values import Flag, Number, Refusal, Text, Word, parse_number
+from drivers.mock.scpi_values import Flag, Number, QuotedText, Refusal, Word, parse_number
 from drivers.roles import Burst
 
 _INFINITE = 9.9e37
@@ -34,7 +34,7 @@ class _Generator(ScpiEmulator):
         panel = Word("LOCal", "REMote", "RWLock")
         self.setting("SYSTem:COMMunicate:RLSTate", "panel", panel, "LOCal")
         self.setting("DISPlay[:STATe]", "screen", Flag(), True)
-        self.setting("DISPlay:TEXT", "text", Text(), "")
+        self.setting("DISPlay:TEXT", "text", QuotedText(), "")
         self.action("DISPlay:TEXT:CLEar", lambda: self.values.update(text=""))
         self._declare_wave()
         self._declare_burst()
@@ -278,7 +278,7 @@ class Keysight33500B(_Generator):
         setting("OUTPut:SYNC:SOURce", "sync source", Word("CH1", "CH2"), "CH1")
         setting("OUTPut#:SYNC:POLarity", "sync polarity", _POLARITY, "NORMal")
         arbitrary = f"{s}FUNCtion:ARBitrary"
-        setting(arbitrary, "arbitrary", Text(), "INT:\\BUILTIN\\EXP_RISE.ARB")
+        setting(arbitrary, "arbitrary", QuotedText(), "INT:\\BUILTIN\\EXP_RISE.ARB")
         setting(f"{arbitrary}:ADVance", "advance", Word("TRIGger", "SRATe"), "SRATe")
         setting(f"{arbitrary}:FILTer", "filter", Word("NORMal", "STEP", "OFF"), "STEP")
         setting(f"{arbitrary}:SRATe", "sample rate", Number(1e-6, 250e6), 40e3)

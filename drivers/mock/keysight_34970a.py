@@ -7,7 +7,7 @@ from typing import Literal
 
 from drivers.mock.base import Now
 from drivers.mock.scpi import Call, ScpiEmulator
-from drivers.mock.scpi_values import Flag, Refusal, Text
+from drivers.mock.scpi_values import Flag, QuotedText, Refusal
 
 _RF_CHANNELS = (11, 12, 13, 14, 21, 22, 23, 24)
 _CHANNELS = {
@@ -21,7 +21,7 @@ _SWITCHING = 0.005
 Cards = Mapping[Literal[1, 2, 3], Literal["34903A", "34904A", "34905A", "34906A"]]
 
 
-class Keysight34970A(ScpiEmulator):
+class Keysight34970AEmulator(ScpiEmulator):
     serial = True
     ending = b"\r\n"
     queue_length = 10
@@ -42,7 +42,7 @@ class Keysight34970A(ScpiEmulator):
             self.action(f"SYSTem:{name}", lambda: None)
         self.action("SYSTem:PRESet", self.reset)
         self.setting("DISPlay[:STATe]", "screen", Flag(), True)
-        self.setting("DISPlay:TEXT", "text", Text(), "")
+        self.setting("DISPlay:TEXT", "text", QuotedText(), "")
         self.command("ROUTe:CLOSe", self._close, partial(self._states, True))
         self.command("ROUTe:OPEN", self._open, partial(self._states, False))
         self.command("ROUTe:CLOSe:EXCLusive", self._close_alone)
@@ -129,3 +129,6 @@ class Keysight34970A(ScpiEmulator):
 
     def _states(self, closed: bool, call: Call) -> str:
         return ",".join(str(int((c in self._closed) == closed)) for c in self._listed(call))
+
+
+Keysight34970A = Keysight34970AEmulator

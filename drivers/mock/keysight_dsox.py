@@ -1,17 +1,18 @@
 """An emulated Keysight InfiniiVision DSO-X 2024A."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from drivers.mock.base import Now
 from drivers.mock.plant import Signal
-from drivers.mock.scope import Channel, Frame, Probe, ScopeEmulator, quantised
+from drivers.mock.scope import Channel, Probe, Record, RecordFrame, ScopeEmulator, quantised
 from drivers.mock.scpi import Call, block
-from drivers.mock.scpi_values import Flag, Number, Refusal, Text, Word
+from drivers.mock.scpi_values import Flag, Number, QuotedText, Refusal, Word
 
 _CHANNELS = tuple(f"CHANnel{n}" for n in range(1, 5))
 _TYPES = ("NORMal", "PEAK", "AVERage", "HRESolution")
@@ -28,8 +29,16 @@ _ALL = 10**9
 _HOLE = -32768
 
 
-class InfiniiVision(ScopeEmulator):
+class InfiniiVisionEmulator(ScopeEmulator):
+    """With `digitize` "continues", an average goes on from the last, if nothing has changed."""
+
     queue_length = 30
+    switches: ClassVar[Mapping[str, tuple[Any, ...]]] = {
+        "digitize": ("fresh", "continues"),
+        "clip_codes": ("aligned", "full"),
+        "averaged_points": (62_500, 1000),
+        "preamble_count": ("averages", "one"),
+    }
 
     def __init__(
         self,
@@ -43,6 +52,8 @@ class InfiniiVision(ScopeEmulator):
         super().__init__(now, identity, signal, sync_channel, probe)
         self._digitizing = False
         self._armed = False
+        self._before: dict[int, Record] = {}
+        self._changed = True
         self.command("SYSTem:ERRor[:NEXT]", ask=self.next_error)
         self.action("SYSTem:PRESet", self.reset)
         self.setting("SYSTem:LOCK", "lock", Flag(), False)
@@ -65,7 +76,7 @@ class InfiniiVision(ScopeEmulator):
         self.front_end("CHANnel#:INVert", "invert", Flag(), False)
         self.setting("CHANnel#:VERNier", "vernier", Flag(), False)
         self.setting("CHANnel#:UNITs", "unit", Word("VOLT", "AMPere"), "VOLT")
-        self.setting("CHANnel#:LABel", "label", Text(), "")
+        self.setting("CHANnel#:LABel", "label", QuotedText(), "")
         self.command("VIEW", lambda call: self.values.update({self._display(call): True}))
         self.command("BLANk", lambda call: self.values.update({self._display(call): False}))
         self.command("STATus", ask=lambda call: str(int(self.values[self._display(call)])))
@@ -184,11 +195,22 @@ class InfiniiVision(ScopeEmulator):
     def _digitize(self, call: Call) -> None:
         for channel in [self.parse(Word(*_CHANNELS), arg) for arg in call.args]:
             self.values[f"display{channel[-1]}"] = True
+        continues = self.switch["digitize"] == "continues" and not self._changed
+        self._before = dict(self.records) if continues else {}
         self._arm(self.frame(1).averages)
-        self._digitizing = True
+        self._digitizing, self._changed = True, False
+
+    def restart(self) -> None:
+        self._changed = True
+        super().restart()
 
     def must_wait(self, header: str) -> bool:
         self.count_triggers(skip_wait=self._digitizing and not self.real_time)
+        if self._digitizing and not self.running:
+            for n in self._before.keys() & self.records.keys():
+                if self._before[n].divisions.size == self.records[n].divisions.size:
+                    self.records[n].divisions += self._before[n].divisions
+                    self.records[n].divisions /= 2
         self._digitizing &= self.running
         return self._digitizing
 
@@ -196,21 +218,21 @@ class InfiniiVision(ScopeEmulator):
         """Hanging up stands in for a device clear, which a raw socket lacks."""
         self.running = self._digitizing = False
 
-    def frame(self, n: int) -> Frame:
+    def frame(self, n: int) -> RecordFrame:
         v = self.values
         span = 10 * v["seconds"]
         t0 = v["position"] - span * {"LEFT": 0.1, "CENTer": 0.5, "RIGHt": 0.9}[v["reference"]]
         averages = v["averages"] if v["mode"] == "AVERage" else 1
-        most = _MEMORY if averages == 1 else _MEASUREMENT_RECORD
+        most = _MEMORY if averages == 1 else self.switch["averaged_points"]
         points = max(100, min(round(span * _FASTEST), most))
-        return Frame(t0, span / points, points, v[f"scale{n}"], v[f"offset{n}"], averages)
+        return RecordFrame(t0, span / points, points, v[f"scale{n}"], v[f"offset{n}"], averages)
 
-    def samples(self, frame: Frame) -> int:
+    def samples(self, frame: RecordFrame) -> int:
         """Only as many as the transfer's settings would read; a denser read is interpolated."""
         most = _MEASUREMENT_RECORD if self.values["read"] == "NORMal" else _MEMORY
         return min(frame.points, most, max(int(self.values["points"]), _FEWEST_SAMPLES))
 
-    def _offered(self, frame: Frame) -> int:
+    def _offered(self, frame: RecordFrame) -> int:
         raw = self.values["read"] == "RAW"
         if raw and frame.averages > 1:
             return 0
@@ -226,7 +248,7 @@ class InfiniiVision(ScopeEmulator):
             raise Refusal(-222)
         self.values["points"] = points
 
-    def _sent(self, frame: Frame) -> Frame:
+    def _sent(self, frame: RecordFrame) -> RecordFrame:
         """The frame of the transfer, which spans the screen with fewer points."""
         wanted = min(self._offered(frame), self.values["points"])
         if not wanted:
@@ -238,7 +260,8 @@ class InfiniiVision(ScopeEmulator):
         frame = self._sent(self.held_frame(int(v["data source"][-1])))
         levels = 256 if v["format"] == "BYTE" else 65536
         kind = "AVERage" if frame.averages > 1 else v["mode"].replace("AVERage", "NORMal")
-        whole = (_FORMATS[v["format"]], _TYPES.index(kind), frame.points, frame.averages)
+        count = frame.averages if self.switch["preamble_count"] == "averages" else 1
+        whole = (_FORMATS[v["format"]], _TYPES.index(kind), frame.points, count)
         return [
             *map(self.integer, whole),
             self.real(frame.dt),
@@ -264,7 +287,8 @@ class InfiniiVision(ScopeEmulator):
                 at = np.linspace(0, held, frame.points, endpoint=False)
                 divisions = np.interp(at, np.arange(held), divisions)
             step = 16 if frame.averages > 1 and v["format"] != "BYTE" else 256
-            codes = np.clip(quantised(divisions, step, 8192), 256 - 32768, 32768 - 256)
+            top = 32768 - (256 if self.switch["clip_codes"] == "aligned" else 1)
+            codes = np.clip(quantised(divisions, step, 8192), -top, top)
             codes = codes if record.acquired else np.full(frame.points, _HOLE)
             return block(self._format(np.repeat(codes, doubled), frame), 8)
 
@@ -272,7 +296,7 @@ class InfiniiVision(ScopeEmulator):
             (record, frame, doubled, v["format"], v["unsigned"], v["order"]), encode
         )
 
-    def _format(self, codes: NDArray[Any], frame: Frame) -> bytes:
+    def _format(self, codes: NDArray[Any], frame: RecordFrame) -> bytes:
         v = self.values
         if v["format"] == "ASCii":
             volts = np.where(codes == _HOLE, 9.9e37, codes * frame.scale / 8192 + frame.centre)

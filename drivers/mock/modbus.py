@@ -16,6 +16,8 @@ _LONGEST_FRAME = 264
 
 
 class ModbusRefusal(Exception):
+    """An exception reply, with its code."""
+
     def __init__(self, code: int) -> None:
         self.code = code
 
@@ -54,6 +56,8 @@ def _length(buffer: bytearray, start: int) -> int:
 
 
 class ModbusEmulator(Emulator):
+    """A Modbus RTU server. A subclass supplies its registers."""
+
     serial = True
     functions: tuple[int, ...]
 

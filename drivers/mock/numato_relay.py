@@ -7,7 +7,7 @@ from typing import Literal
 from drivers.mock.base import Emulator, Now, take_line
 
 
-class NumatoRelay(Emulator):
+class NumatoRelayEmulator(Emulator):
     """Boards of up to four relays lack `readall` and `writeall`. Bad commands pass in silence."""
 
     serial = True

@@ -14,6 +14,8 @@ from drivers.roles import PumpFault
 
 
 class Signal(Protocol):
+    """What an emulated scope is cabled to."""
+
     def pulse_rate(self) -> float:
         """Sync pulses per second; 0 when there are none."""
 
@@ -23,7 +25,7 @@ class Signal(Protocol):
         """Volts at `t0 + i * dt` after a sync pulse: the mean of `averages` new, noisy shots."""
 
 
-class Echo:
+class SampleSignal:
     """A plausible signal: a 1 MHz arrival at 12 µs, after a little crosstalk from the pulser."""
 
     def __init__(self, amplitude: float = 0.2, noise: float = 0.002, seed: int = 0) -> None:

@@ -1,12 +1,15 @@
 """An emulated Rigol DS1104Z: four channels, and no external trigger input."""
 
+from collections.abc import Mapping
 from functools import partial
+from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drivers.mock.base import Now, Reply
 from drivers.mock.plant import Signal
-from drivers.mock.scope import MEASURES, Channel, Frame, Probe, ScopeEmulator
+from drivers.mock.scope import MEASURES, Channel, Probe, RecordFrame, ScopeEmulator
 from drivers.mock.scpi import Call, block
 from drivers.mock.scpi_values import Flag, Number, Refusal, Word, nearest, nearest_step
 
@@ -19,13 +22,22 @@ _SCREEN = 1200
 _UNKNOWN = "Undefined header; command cannot be found"
 
 
-class RigolDS1000Z(ScopeEmulator):
+class RigolDS1000ZEmulator(ScopeEmulator):
     """`old_firmware` gives the window as the preamble's count, the screen's start as its origin
     even in RAW, `command error` with no line end, and no answer to a status query after `:RUN`."""
 
     queue_length = 16
     no_error = '0,"No error"'
     units = False
+    switches: ClassVar[Mapping[str, tuple[Any, ...]]] = {
+        "arming": ("at_once", "slow"),
+        "delay_sign": ("centre", "negated"),
+        "sync_shares_memory": (True, False),
+        "old_firmware": (False, True),
+    }
+    identity = "RIGOL TECHNOLOGIES,DS1104Z,DS1ZA000000000,00.04.04.SP4"
+    divisions = 12
+    edge = "EDGe"
 
     def __init__(
         self,
@@ -36,8 +48,7 @@ class RigolDS1000Z(ScopeEmulator):
         probe: Probe = 1.0,
         old_firmware: bool = False,
     ) -> None:
-        firmware = "00.04.02.SP4" if old_firmware else "00.04.04.SP4"
-        identity = f"RIGOL TECHNOLOGIES,DS1104Z,DS1ZA000000000,{firmware}"
+        identity = self.identity.replace("04.04", "04.02") if old_firmware else self.identity
         super().__init__(now, identity, signal, sync_channel, probe)
         self._old = old_firmware
         self._slow_polls = 0
@@ -76,10 +87,10 @@ class RigolDS1000Z(ScopeEmulator):
         self.front_end("TRIGger:MODE", "type", types, "EDGE")
         self.front_end("TRIGger:COUPling", "trigger coupling", Word("AC", "DC"), "DC")
         self.front_end("TRIGger:HOLDoff", "holdoff", Number(16e-9, 10), 16e-9)
-        self.front_end("TRIGger:EDGe:SOURce", "source", Word(*_CHANNELS, "AC"), "CHANnel1")
+        self.front_end(f"TRIGger:{self.edge}:SOURce", "source", Word(*_CHANNELS, "AC"), "CHANnel1")
         slopes = Word("POSitive", "NEGative", "RFALl")
-        self.front_end("TRIGger:EDGe:SLOPe", "slope", slopes, "POSitive")
-        self.front_end("TRIGger:EDGe:LEVel", "level", self._level_kind, 0.0)
+        self.front_end(f"TRIGger:{self.edge}:SLOPe", "slope", slopes, "POSitive")
+        self.front_end(f"TRIGger:{self.edge}:LEVel", "level", self._level_kind, 0.0)
         for kind in ("PULSe", "VIDeo"):
             self.front_end(f"TRIGger:{kind}:LEVel", f"{kind} level", self._level_kind, 0.0)
 
@@ -98,7 +109,7 @@ class RigolDS1000Z(ScopeEmulator):
         counts = Number(2, 1024, nearest(*(2**n for n in range(1, 11))), whole=True)
         self.front_end("ACQuire:AVERages", "averages", counts, 2)
         self.setting("ACQuire:MDEPth", "depth", Number(0, _DEPTHS[-1]), 0)
-        self.command("ACQuire:MDEPth", self._set_depth, lambda _: str(self._depth() or "AUTO"))
+        self.command("ACQuire:MDEPth", self._set_depth, self._ask_depth)
         self.command("ACQuire:SRATe", ask=lambda _: self.real(1 / self.held_frame(1).dt))
 
     def _declare_transfer(self) -> None:
@@ -169,7 +180,7 @@ class RigolDS1000Z(ScopeEmulator):
         self.start(1 if self.values["sweep"] == "SINGle" else None)
 
     def _single(self) -> None:
-        self._slow_polls = 0 if self.running else 3
+        self._slow_polls = 0 if self.running and self.switch["arming"] == "at_once" else 3
         self.values["sweep"] = "SINGle"
         self.start(1)
 
@@ -191,10 +202,18 @@ class RigolDS1000Z(ScopeEmulator):
     def _sharing(self) -> int:
         """Channels share the memory and the converter. The trigger's counts, shown or not."""
         used = {n for n in range(1, 5) if self.values[f"display{n}"] or n == self.source_channel()}
+        if not self.switch.get("sync_shares_memory", True):
+            used.discard(self.source_channel() or 0)
         return {0: 1, 1: 1, 2: 2}.get(len(used), 4)
 
     def _depth(self) -> int:
         return int(self.values["depth"]) // self._sharing()
+
+    def _ask_depth(self, _: Call) -> str:
+        return str(self._depth() or "AUTO")
+
+    def _centre(self) -> float:
+        return float(self.values["centre"] * (1 if self.switch["delay_sign"] == "centre" else -1))
 
     def _set_depth(self, call: Call) -> None:
         auto = call.arg.upper() == "AUTO"
@@ -205,28 +224,40 @@ class RigolDS1000Z(ScopeEmulator):
             raise Refusal(-220, "Parameter error")
         self.values["depth"] = depth
 
-    def frame(self, n: int) -> Frame:
+    def frame(self, n: int) -> RecordFrame:
         """At the top rate, memory extends beyond the screen. It never holds an average."""
         v = self.values
         points = self._depth() or _DEPTHS[0] // self._sharing()
         dt = max(12 * v["seconds"] / points, 1e-9 * self._sharing())
-        return Frame(v["centre"] - points * dt / 2, dt, points, v[f"scale{n}"], -v[f"offset{n}"], 1)
+        return RecordFrame(
+            self._centre() - points * dt / 2, dt, points, v[f"scale{n}"], -v[f"offset{n}"], 1
+        )
 
-    def _sent(self) -> tuple[Frame, float, int]:
+    def _sent(self) -> tuple[RecordFrame, float, int]:
         """The frame that is read, its volts per code, and its reference code."""
         v = self.values
         frame = self.held_frame(int(v["data source"][-1]))
         if v["read"] != "NORMal" and not (self.running and not self._slow_polls):
-            return frame, frame.scale / 25 * 1.046875, 122
-        start, dt = v["centre"] - 6 * v["seconds"], v["seconds"] / 100
-        return Frame(start, dt, _SCREEN, frame.scale, frame.centre, 1), frame.scale / 25, 127
+            return frame, *self._coding(frame.scale, raw=True)
+        start, dt = self._centre() - self.divisions / 2 * v["seconds"], v["seconds"] / 100
+        return RecordFrame(
+            start, dt, 100 * self.divisions, frame.scale, frame.centre, 1
+        ), *self._coding(frame.scale, raw=False)
+
+    def _coding(self, scale: float, raw: bool) -> tuple[float, int]:
+        """The volts per code, and the reference code."""
+        return (scale / 25 * 1.046875, 122) if raw else (scale / 25, 127)
+
+    def _packed(self, codes: NDArray[Any]) -> bytes:
+        kind = "u1" if self.values["format"] == "BYTE" else "<u2"
+        return bytes(np.clip(codes, 0, 255).astype(kind).data)
 
     def _preamble(self) -> list[str]:
         v = self.values
         frame, gain, reference = self._sent()
         points = v["stop"] - v["start"] + 1 if self._old else frame.points
         count = v["averages"] if v["mode"] == "AVERages" else 1
-        origin = v["centre"] - 6 * v["seconds"] if self._old else frame.t0
+        origin = self._centre() - 6 * v["seconds"] if self._old else frame.t0
         return [
             *map(str, (list(_CHUNKS).index(v["format"]), _MODES.index(v["read"]), points, count)),
             self.real(frame.dt),
@@ -246,7 +277,7 @@ class RigolDS1000Z(ScopeEmulator):
         frame, gain, reference = self._sent()
         first, last = v["start"] - 1, min(v["stop"], frame.points)
         if not 0 < last - first <= _CHUNKS[v["format"]] or (
-            v["read"] == "RAW" and reference == 127
+            v["read"] == "RAW" and self.running and not self._slow_polls
         ):
             self.complain(-220)
             return block(b"", 9)
@@ -259,9 +290,11 @@ class RigolDS1000Z(ScopeEmulator):
             divisions = np.interp(at, np.arange(held.points), record.divisions)
         volts = divisions * held.scale + held.centre
         zero = reference + round(-frame.centre / gain)
-        codes = np.clip(np.rint(volts / gain) + zero, 0, 255)
+        codes = np.rint(volts / gain) + zero
         if not v[f"display{n}"]:  # a channel that is off sends a well-formed block of rubbish
             codes = np.arange(first, last) * 37 % 251
         if v["format"] == "ASCii":
-            return block(",".join(map(self.real, (codes - zero) * gain)).encode(), 9)
-        return block(codes.astype("u1" if v["format"] == "BYTE" else "<u2").tobytes(), 9)
+            return block(
+                ",".join(map(self.real, (np.clip(codes, 0, 255) - zero) * gain)).encode(), 9
+            )
+        return block(self._packed(codes), 9)

@@ -12,14 +12,14 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from drivers.mock.base import Now
-from drivers.mock.plant import Echo, Signal
+from drivers.mock.plant import SampleSignal, Signal
 from drivers.mock.scpi import Call, ScpiEmulator
 from drivers.mock.scpi_values import Flag, Kind, Number, Word
 
 Channel = Annotated[int, Field(ge=1, le=4)]
 Probe = Annotated[float, Field(gt=0)]
 
-_SYNC_VOLTS = 3.3
+SYNC_VOLTS = 3.3
 _SYNC_WIDTH = 1e-6
 _FREE_RUNNING_RATE = 25.0
 
@@ -33,7 +33,7 @@ MEASURES: dict[str, Callable[[NDArray[np.float64]], Any]] = {
 
 
 @dataclass(frozen=True)
-class Frame:
+class RecordFrame:
     """Where one channel's record lies in time and in volts."""
 
     t0: float
@@ -46,7 +46,9 @@ class Frame:
 
 @dataclass(eq=False)
 class Record:
-    frame: Frame
+    """What one channel has acquired."""
+
+    frame: RecordFrame
     divisions: NDArray[np.float64]
     """From the screen's centre, before the converter quantises and saturates it."""
     acquired: bool = True
@@ -65,7 +67,7 @@ class ScopeEmulator(ScpiEmulator):
         self, now: Now, identity: str, signal: Signal | None, sync_channel: int | None, probe: float
     ) -> None:
         super().__init__(now, identity)
-        self.signal = signal or Echo()
+        self.signal = signal or SampleSignal()
         self.running = True
         self.single = False
         self.triggers = 0.0
@@ -78,12 +80,16 @@ class ScopeEmulator(ScpiEmulator):
         self._encoded: tuple[Hashable, bytes] = (None, b"")
 
     @abstractmethod
-    def frame(self, n: int) -> Frame:
+    def frame(self, n: int) -> RecordFrame:
         """What the present settings would record on channel `n`."""
 
-    def samples(self, frame: Frame) -> int:
+    def samples(self, frame: RecordFrame) -> int:
         """How many samples of the signal, spread over the frame, a record keeps."""
         return frame.points
+
+    def jittered(self, frame: RecordFrame) -> RecordFrame:
+        """The frame of one shot, for a scope whose trigger falls between samples."""
+        return frame
 
     def reset(self) -> None:
         super().reset()
@@ -133,7 +139,7 @@ class ScopeEmulator(ScpiEmulator):
         n = self.source_channel()
         wired = self._sync_channel in (None, n) if n else self.values["source"][:2] in ("EX", "AU")
         level = self.trigger_level() / (self.values[f"probe{n}"] if n else 1)
-        if self.trouble.no_trigger or not wired or not -0.1 < level < _SYNC_VOLTS:
+        if self.trouble.no_trigger or not wired or not -0.1 < level < SYNC_VOLTS:
             return 0.0
         return self.signal.pulse_rate()
 
@@ -179,7 +185,7 @@ class ScopeEmulator(ScpiEmulator):
                 new.divisions += kept * (old.divisions - new.divisions)
             self.records[n] = new
 
-    def held_frame(self, n: int) -> Frame:
+    def held_frame(self, n: int) -> RecordFrame:
         """The frame of the record that would be sent now."""
         live = self.running and not self.single and self.trigger_rate()
         return self.frame(n) if live or n not in self.records else self.records[n].frame
@@ -220,15 +226,15 @@ class ScopeEmulator(ScpiEmulator):
         return [n for n in range(1, self.channels + 1) if self.values[f"display{n}"]]
 
     def _capture(self, n: int, averages: int) -> Record:
-        frame = replace(self.frame(n), averages=averages)
+        frame = self.jittered(replace(self.frame(n), averages=averages))
         count = self.samples(frame)
         dt = frame.dt * (frame.points / count)
         # With no pulse to trigger on, a free-running record shows the quiet before one.
         t0 = frame.t0 if self.pulse_rate() else -1e-3 - dt * count
         if n == (self._sync_channel or self.source_channel()) and (n > 1 or self._sync_channel):
             times = t0 + dt * np.arange(count)
-            start = -_SYNC_WIDTH if self.values["slope"] in ("FALL", "NEGative") else 0.0
-            volts = _SYNC_VOLTS * ((times >= start) & (times < start + _SYNC_WIDTH))
+            start = -_SYNC_WIDTH if self.values["slope"] in ("FALL", "FALLing", "NEGative") else 0.0
+            volts = SYNC_VOLTS * ((times >= start) & (times < start + _SYNC_WIDTH))
         else:
             volts = self.signal.record(n, t0, dt, count, averages) / self._probe
         coupling = self.values[f"coupling{n}"]

@@ -6,13 +6,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from drivers.mock.base import Emulator, Now, Reply, take_line
+from drivers.mock.base import Emulator, Now, Reply, Transport, take_line
 from drivers.mock.scpi_values import (
     Flag,
     Kind,
     Number,
+    QuotedText,
     Refusal,
-    Text,
     Word,
     parse_number,
     short,
@@ -40,6 +40,8 @@ _ERRORS = {
 
 @dataclass(frozen=True)
 class Call:
+    """The arguments of one command."""
+
     n: int
     """The header's numeric suffix, such as a channel."""
     args: Sequence[str] = ()
@@ -52,7 +54,9 @@ class Call:
 
 
 @dataclass(frozen=True)
-class Command:
+class ScpiCommand:
+    """A header, what it does, and how it answers as a query."""
+
     pattern: str
     do: Callable[[Call], object] | None
     ask: Callable[[Call], str | bytes] | None
@@ -65,6 +69,7 @@ class ScpiEmulator(Emulator):
     """
 
     kept: tuple[str, ...] = ("values",)
+    transports: tuple[Transport, ...] = ("socket", "vxi11", "hislip", "pty")
     channels = 1
     ending = b"\n"
     queue_length = 20
@@ -78,10 +83,10 @@ class ScpiEmulator(Emulator):
         self.values: dict[str, Any] = {}
         self.errors: list[tuple[int, str]] = []
         self.event_status = 128
-        self.commands: list[Command] = []
+        self.commands: list[ScpiCommand] = []
         self._defaults: dict[str, Any] = {}
         self._patterns: dict[str, re.Pattern[str]] = {}
-        self._found: dict[tuple[str, bool], tuple[Command, int]] = {}
+        self._found: dict[tuple[str, bool], tuple[ScpiCommand, int]] = {}
         self.command("*IDN", ask=lambda _: identity)
         self.action("*RST", self.reset)
         self.action("*CLS", self.clear_status)
@@ -102,7 +107,11 @@ class ScpiEmulator(Emulator):
     ) -> None:
         """A later command takes the place of an earlier one with the same pattern."""
         self.commands = [old for old in self.commands if old.pattern != pattern]
-        self.commands.append(Command(pattern, do, ask))
+        self.commands.append(ScpiCommand(pattern, do, ask))
+
+    def forget(self, *patterns: str) -> None:
+        """Take away commands that this model lacks."""
+        self.commands = [old for old in self.commands if old.pattern not in patterns]
 
     def action(self, pattern: str, do: Callable[[], object]) -> None:
         def bare(call: Call) -> None:
@@ -144,7 +153,7 @@ class ScpiEmulator(Emulator):
         self.command(pattern, do, ask)
 
     def parse(self, kind: Kind, text: str, name: str = "", default: Any = None) -> Any:
-        if isinstance(kind, Text):
+        if isinstance(kind, QuotedText):
             return text[1:-1] if text[0] in "'\"" else text
         if isinstance(kind, Word):
             if (word := kind.find(text, self.abbreviations)) is None:
@@ -268,12 +277,12 @@ class ScpiEmulator(Emulator):
             command.do(Call(n, args))
         return None
 
-    def query(self, command: Command, call: Call) -> str | bytes:
+    def query(self, command: ScpiCommand, call: Call) -> str | bytes:
         if command.ask is None:
             raise Refusal(-113)
         return command.ask(call)
 
-    def find(self, header: str, asking: bool) -> tuple[Command, int]:
+    def find(self, header: str, asking: bool) -> tuple[ScpiCommand, int]:
         if (header, asking) in self._found:
             return self._found[header, asking]
         for command in self.commands:

@@ -61,6 +61,8 @@ def nearest(*choices: float) -> Callable[[float], float]:
 
 @dataclass(frozen=True)
 class Number:
+    """A number between limits, which `snap` may move to the nearest step."""
+
     low: float
     high: float
     snap: Callable[[float], float] | None = None
@@ -71,6 +73,8 @@ class Number:
 
 @dataclass(frozen=True, init=False)
 class Word:
+    """One of several keywords, each with its short form in capitals."""
+
     choices: tuple[str, ...]
 
     def __init__(self, *choices: str) -> None:
@@ -85,8 +89,8 @@ class Flag:
     """ON, OFF or a number."""
 
 
-class Text:
+class QuotedText:
     """A string, in quotes or not."""
 
 
-Kind = Number | Word | Flag | Text
+Kind = Number | Word | Flag | QuotedText

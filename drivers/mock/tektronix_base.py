@@ -2,14 +2,15 @@
 
 import re
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 
 from drivers.mock.base import Now
 from drivers.mock.plant import Signal
-from drivers.mock.scope import Frame, ScopeEmulator, quantised
-from drivers.mock.scpi import Call, Command, block
+from drivers.mock.scope import RecordFrame, ScopeEmulator, quantised
+from drivers.mock.scpi import Call, ScpiCommand, block
 from drivers.mock.scpi_values import Flag, Number, Refusal, Word, short
 
 _ENCODINGS = {
@@ -25,6 +26,13 @@ CHANNELS = ("CH1", "CH2", "CH3", "CH4")
 
 
 class TektronixEmulator(ScopeEmulator):
+    """The part that every dialect shares."""
+
+    switches: ClassVar[Mapping[str, tuple[Any, ...]]] = {
+        "acquisition_count": ("triggers", "sequences"),
+        "clip_code": (127, 125),
+        "stale_step": (False, True),
+    }
     abbreviations = True
     units = False
     preamble_root = "WFMOutpre"
@@ -39,6 +47,8 @@ class TektronixEmulator(ScopeEmulator):
         super().__init__(now, identity, signal, sync_channel, probe)
         self._readable: list[tuple[int, str]] = []
         self._completion_wanted = False
+        self._stale: tuple[float, float] | None = None
+        self._sent_step: float | None = None
         self.setting("HEADer", "header", Flag(), True)
         self.setting("VERBose", "verbose", Flag(), True)
         self.setting("LOCk", "lock", Word("ALL", "NONe"), "NONe")
@@ -81,7 +91,23 @@ class TektronixEmulator(ScopeEmulator):
         self.command("ACQuire:STATE", self._set_state, lambda _: str(int(self.running)))
         modes = Word("SAMple", "AVErage", "PEAKdetect", "HIRes")
         self.setting("ACQuire:MODe", "mode", modes, "SAMple", self.rearm)
-        self.command("ACQuire:NUMACq", ask=lambda _: str(int(self.triggers)))
+        self.command("ACQuire:NUMACq", ask=lambda _: str(self._count()))
+
+    def _count(self) -> int:
+        if self.switch["acquisition_count"] == "sequences" and self.single:
+            return int(self.triggers >= self._needed)
+        return int(self.triggers)
+
+    def new_length(self, *_: object) -> None:
+        """With `stale_step`, XINCR keeps the value that it last gave for half a second."""
+        if self.switch["stale_step"]:
+            self._stale = self._sent_step or 4e-9, self.now() + 0.5
+        self.restart()
+
+    def _step(self, frame: RecordFrame) -> float:
+        stale = self._stale is not None and self.now() < self._stale[1]
+        self._sent_step = self._stale[0] if self._stale and stale else frame.dt
+        return self._sent_step
 
     def _declare_transfer(self) -> None:
         self.setting("DATa:ENCdg", "encoding", Word(*_ENCODINGS), "RIBinary")
@@ -89,6 +115,7 @@ class TektronixEmulator(ScopeEmulator):
         self.setting("DATa:STARt", "start", Number(1, 1e9, whole=True), 1)
         self.setting("DATa:STOP", "stop", Number(1, 1e9, whole=True), 2500)
         self.setting("DATa:WIDth", "width", Number(1, 2, whole=True), 1)
+        self.command("DATa:SOUrce:AVAILable", ask=lambda _: self._available())
         self.command("CURVe", ask=lambda _: self._curve())
         self.command("WAVFrm", ask=lambda _: self._waveform())
         self.command("DATa", self._initialise_data)
@@ -97,13 +124,16 @@ class TektronixEmulator(ScopeEmulator):
                 f"{self.preamble_root}:{name}", self._field_setter(name), self._asker(name)
             )
 
+    def _available(self) -> str:
+        return ",".join(f"CH{n}" for n in self._shown()) or "NONE"
+
     def _initialise_data(self, call: Call) -> None:
         self.parse(Word("INIT"), call.arg)
         names = "encoding", "data source", "start", "stop", "width"
         self.values |= {name: self._defaults[name] for name in names}
 
     @abstractmethod
-    def axes(self, frame: Frame, first: int) -> tuple[float, int, float, float]:
+    def axes(self, frame: RecordFrame, first: int) -> tuple[float, int, float, float]:
         """XZERO, PT_OFF, YZERO, and YOFF in divisions, for data that start at index `first`."""
 
     def averages(self) -> int:
@@ -193,7 +223,7 @@ class TektronixEmulator(ScopeEmulator):
         text = re.sub(r"[][]", "", pattern).replace("#", str(n))
         return [self.word(keyword) for keyword in text.split(":")]
 
-    def query(self, command: Command, call: Call) -> str | bytes:
+    def query(self, command: ScpiCommand, call: Call) -> str | bytes:
         reply = super().query(command, call)
         if not self.values["header"] or command.pattern[0] == "*" or command.pattern == "WAVFrm":
             return reply
@@ -223,7 +253,7 @@ class TektronixEmulator(ScopeEmulator):
             raise Refusal(-420, "Query UNTERMINATED")
         return n
 
-    def _window(self, frame: Frame) -> slice:
+    def _window(self, frame: RecordFrame) -> slice:
         first, last = sorted(min(self.values[end], frame.points) for end in ("start", "stop"))
         return slice(first - 1, last)
 
@@ -256,7 +286,7 @@ class TektronixEmulator(ScopeEmulator):
         x_zero, trigger_point, y_zero, y_divisions = self.axes(frame, window.start)
         unsigned = 2 ** (8 * width - 1) if (form, sign) == ("BINary", "RP") else 0
         reals = {
-            "XINcr": frame.dt,
+            "XINcr": self._step(frame) if name == "XINcr" else 0.0,
             "XZEro": x_zero,
             "YMUlt": frame.scale / per_division,
             "YZEro": y_zero,
@@ -287,7 +317,7 @@ class TektronixEmulator(ScopeEmulator):
         }[name]
 
     @abstractmethod
-    def label(self, frame: Frame) -> str:
+    def label(self, frame: RecordFrame) -> str:
         """The scales, as the waveform's description gives them."""
 
     def _curve(self) -> bytes:
@@ -297,7 +327,9 @@ class TektronixEmulator(ScopeEmulator):
 
         def encode() -> bytes:
             step = self.average_step if record.frame.averages > 1 and width == 2 else 256
-            codes = np.clip(quantised(record.divisions[window], step, 6400), -32768, 32768 - step)
+            top = 32768 if self.switch["clip_code"] == 127 else 32000
+            codes = quantised(record.divisions[window], step, 6400)
+            codes = np.clip(codes, -top, min(top, 32768 - step))
             codes = codes.astype(np.int32) // (256 if width == 1 else 1)
             if form == "ASCii":
                 return ",".join(map(str, codes.tolist())).encode()

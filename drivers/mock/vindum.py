@@ -41,7 +41,7 @@ _MODES = {
 }
 
 
-class VindumPump(ModbusEmulator):
+class VindumPumpEmulator(ModbusEmulator):
     """A refused command is acknowledged like any other, and shows only in input 0."""
 
     functions = (1, 2, 3, 4, 5, 6, 16)

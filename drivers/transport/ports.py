@@ -9,7 +9,8 @@ from contextlib import suppress
 from typing import Any, Protocol
 
 from drivers.errors import LinkError, SetupError
-from drivers.transport.settings import LinkSettings, serial_name, visa_name
+from drivers.transport.settings import LIBRARY, LinkSettings, serial_name, visa_name
+from drivers.transport.vicp import VicpPort, vicp_host
 
 _LONGEST_LINE = 8192
 _CHUNK = 1 << 17  # a VISA timeout covers one read, so a long block is read in pieces
@@ -40,6 +41,12 @@ class Port(Protocol):
 
 
 def open_port(address: str, settings: LinkSettings) -> Port:
+    if address.startswith(LIBRARY):
+        from drivers.transport.library import LibraryPort
+
+        return LibraryPort()
+    if settings.backend == "@py" and (host := vicp_host(address)):
+        return VicpPort(host, settings.timeout)
     name = serial_name(address)
     return VisaPort(visa_name(address), settings) if name is None else SerialPort(name, settings)
 
@@ -193,6 +200,8 @@ class _WatchedSocket(socket.socket):
 
 
 class VisaPort:
+    """A VISA resource, opened by pyvisa."""
+
     def __init__(self, address: str, settings: LinkSettings) -> None:
         import pyvisa
 
@@ -206,12 +215,15 @@ class VisaPort:
         self._state: tuple[bytes, float] | None = None
         self._resource: Any = None
         self._socket_session: Any = None
+        self._chunk = _CHUNK
+        self._surplus = b""
         try:
             wait = round(settings.timeout * 1000)
             self._resource = manager.open_resource(address, open_timeout=wait, timeout=wait)
             if self._resource.resource_name.endswith("SOCKET"):
                 self._tune_socket()
             else:
+                self._tune_messages()
                 with suppress(pyvisa.VisaIOError, NotImplementedError):
                     self._resource.clear()  # drops a late reply, and ends a blocked command
         except Exception as error:  # the back ends raise anything, bare Exception included
@@ -235,7 +247,18 @@ class VisaPort:
         session.interface = _WatchedSocket(fileno=plain.detach())
         self._socket_session = session
 
+    def _tune_messages(self) -> None:
+        """Work around pyvisa-py's VXI-11 and HiSLIP. The makers' libraries need none of this."""
+        session = getattr(self._resource.visalib, "sessions", {}).get(self._resource.session)
+        # It uses up one timeout over all the pieces of a read, so a read is kept to one piece.
+        self._chunk = min(getattr(session, "max_recv_size", 0) or _CHUNK, _CHUNK)
+        client = getattr(session, "interface", None)
+        if client is not None and isinstance(plain := getattr(client, "sock", None), socket.socket):
+            plain.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            client.sock = _WatchedSocket(fileno=plain.detach())
+
     def write(self, data: bytes) -> None:
+        self._surplus = b""
         try:
             self._resource.write_raw(data)
         except Exception as error:
@@ -248,14 +271,20 @@ class VisaPort:
                 return bytes(self._socket_session.interface.exactly(count, timeout))
             except OSError as error:
                 raise _dropped(error) from None
-        parts = []
-        while count and (part := self._read(min(count, _CHUNK), b"", timeout)):
+        parts, have = [self._surplus], len(self._surplus)
+        while have < count and (part := self._read(min(count - have, self._chunk), b"", timeout)):
             parts.append(part)
-            count -= len(part)
-        return b"".join(parts)
+            have += len(part)
+        data = b"".join(parts)
+        self._surplus = data[count:]  # some scopes send more than was asked for
+        return data[:count]
 
     def read_until(self, end: bytes, timeout: float) -> bytes:
-        return self._read(_LONGEST_LINE, end, timeout)
+        data = self._surplus
+        if end not in data:
+            data += self._read(_LONGEST_LINE, end, timeout)
+        line, found, self._surplus = data.partition(end)
+        return line + found
 
     def discard(self) -> bytes:
         return b""  # a VISA link is reopened instead

@@ -19,6 +19,7 @@ class Scpi:
     """Asks `*IDN?` at once, and refuses an instrument whose model does not match `models`."""
 
     def __init__(self, link: Link, models: str, expected: str) -> None:
+        link.distrust()  # another driver may have left it in step, and this one needs the identity
         self.link = link
         self.identity = ""
         self._after_block = False
@@ -76,20 +77,28 @@ class Scpi:
     def garbled(self, reply: str) -> LinkError:
         """The error for a reply that makes no sense. The link is checked before its next use."""
         self.link.distrust()
-        return LinkError(f"{self.link.address}: unexpected reply {reply[:80]!r}", self._hint())
+        return LinkError(f"{self.link.address}: unexpected reply {reply[:200]!r}", self._hint())
 
-    def block(self, query: str) -> bytes:
-        """The contents of a definite-length block, read by its stated length."""
+    def block(
+        self, query: str, *, named: bool = False, size: Callable[[int], int] | None = None
+    ) -> bytes:
+        """The contents of a definite-length block, read by its stated length.
+
+        A `named` block has a few words before it. `size` gives the bytes for a stated length.
+        """
 
         def work() -> bytes:
             self._send(query)
             head = self._exactly(2)
             while self._after_block and head[:1] in b"\r\n":
                 head = head[1:] + self._exactly(1)
+            for _ in range(32 * named):
+                if not head.startswith(b"#"):
+                    head = head[1:] + self._exactly(1)
             digits = self._exactly(int(head[1:])) if re.fullmatch(rb"#[1-9]", head) else b""
             if not digits.isdigit() or int(digits) > _LARGEST_BLOCK:
                 raise LinkError(f"the reply to {query} starts {head + digits!r}, not as a block")
-            data = self._exactly(int(digits))
+            data = self._exactly(size(int(digits)) if size else int(digits))
             self._end_block(data)
             return data
 
@@ -142,7 +151,7 @@ class Scpi:
             end = self.link.read(1, 0.05)
         if end not in (b"", b"\n") or (doubtful and not end):
             raise LinkError("a block of data does not have its stated length")
-        self._after_block = not end
+        self._after_block = True  # some scopes send a second one
 
     def _identify(self, marker: int) -> bool:
         second = bool(marker) and self.link.is_serial
@@ -155,6 +164,7 @@ class Scpi:
                 if not line:
                     raise
                 raise LinkError(f"{line[:60]!r} came for *IDN?, then: {error.problem}") from None
+            line = line.removeprefix("*IDN ")  # a LeCroy with its headers on
             first, _, rest = line.partition(";")
             said = (rest if _NUMBER.fullmatch(first) else "") if second else line
             if not (said.isascii() and said.isprintable() and _IDENTITY.fullmatch(said)):

@@ -6,6 +6,9 @@ from typing import Literal
 
 from drivers.errors import SetupError
 
+LIBRARY = "ps5000a://"
+"""Starts the address of an instrument that is reached through its maker's library."""
+
 _EXAMPLES = "write it like TCPIP::192.168.1.20::INSTR, COM3, /dev/ttyUSB0 or socket://host:4001"
 
 

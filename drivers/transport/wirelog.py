@@ -46,6 +46,8 @@ def failure(error: BaseException) -> dict[str, str]:
 
 
 class WireLog:
+    """An open wire log, to which any thread may add."""
+
     def __init__(self, path: Path) -> None:
         try:
             self._file = path.open("a", encoding="ascii", newline="\n", buffering=1)

@@ -26,6 +26,7 @@ class Emulated:
     def __init__(self, model, /, **options):
         self.model = model
         self.time = 0.0
+        options = {"remote": True} | options if model == "julabo" else options
         self.emulator = make_emulator(model, now=self.monotonic, **options)
         self.requests = []
         self._lock = threading.RLock()
@@ -63,7 +64,7 @@ class Emulated:
         return link
 
     def setup(self, **changes):
-        trigger = 4 if self.model == "rigol-ds1000z" else "external"
+        trigger = 4 if self.model.startswith("rigol") else "external"
         return ScopeSetup(**{"range": 0.3, "points": 2500, "trigger": trigger, **changes})
 
     def send(self, request):

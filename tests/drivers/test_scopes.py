@@ -39,6 +39,9 @@ def test_volts_and_times_are_the_signals(emulated, model, start, end):
     times = times_of(record)
     asked = (times >= start) & (times <= end)
     error = record.volts[asked] - (0.1 + slope * 1e6 * times[asked])
+    if model == "picoscope":  # it does not say where between two samples the trigger fell
+        assert abs(error.mean()) < slope * 1e6 * record.dt
+        error -= error.mean()
     assert np.abs(error).max() < record.range / 150  # half a code, on any of them
     assert abs(error.mean()) < record.range / 1500
     assert record.settings["offset_v"] == pytest.approx(middle, abs=1e-3)

@@ -67,8 +67,9 @@ def _heater(bench, heater, turn):
     heater.set_temperature(target, 0.01 * (1 + turn))
     bench.sleep(30)
     status = heater.status()
-    found = status.temperature, status.setpoint, status.working_setpoint, oven.ramp * 100
-    assert np.allclose(found, (oven.temperature, target, oven.working, 1 + turn), atol=0.02)
+    found = status.temperature, status.setpoint, status.working_setpoint
+    assert np.allclose(found, (oven.temperature, target, oven.working), atol=0.02)
+    assert bench.model == "julabo" or math.isclose(oven.ramp * 100, 1 + turn, abs_tol=0.02)
 
 
 WORK = {"scope": _scope, "pulser": _pulser, "switch": _switch, "pump": _pump, "heater": _heater}
