@@ -55,6 +55,7 @@ class Controller:
     def __init__(self, link: Link, unit: int) -> None:
         self._link = link
         self._unit = unit
+        self._reply = ""
         self._last: _LastStatus = link.shared.setdefault(("dasnet", unit), _LastStatus())
         self.name = f"{link.address} unit {unit}"
         self._hint = (
@@ -65,6 +66,15 @@ class Controller:
     def ask(self, command: str, expected: str = "") -> re.Match[str]:
         """Send `command`, and match the reply, in capitals and without spaces, to `expected`."""
         return self._patiently(lambda: self._ask(command, re.compile(expected)))
+
+    def verbatim(self, query: str) -> str:
+        """The reply just as it came."""
+
+        def work() -> str:
+            self._ask(query, re.compile(".*"))
+            return self._reply
+
+        return self._patiently(work)
 
     def status(self, reader: str | None = None) -> list[str]:
         """The fields of `G&`, which covers every pump.
@@ -113,6 +123,7 @@ class Controller:
                 raise LinkError(f"the reply {line[:40]!r} to {command} has a bad checksum or form")
             if reply[0] == "B":
                 return "BUSY"
+            self._reply = reply[1]
             message = reply[1].replace(" ", "").upper()
             if message.startswith("PROBLEM"):
                 return reply[1].strip()

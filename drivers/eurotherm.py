@@ -1,10 +1,13 @@
 """Eurotherm 2400, 3200 and 3500 temperature controllers, over Modbus RTU."""
 
 import math
-from typing import Annotated, Literal
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from drivers.assumptions import Assumption
 from drivers.checks import confirm, shown, within
 from drivers.errors import BadReading, SettingRefused, SetupError, WrongInstrument
 from drivers.roles import HeaterStatus
@@ -20,18 +23,37 @@ _SENSOR_BREAK, _OUT_OF_RANGE = 1 << 5, 1 << 10
 _FAULTS = {1 << 6: "loop break", 1 << 7: "heater failure"}
 _RAMP_SECONDS = {2400: (1, 60, 3600), 3200: (60, 3600, 1)}
 _SCALES = {"C": (1.0, 273.15), "F": (5 / 9, 459.67), "K": (1.0, 0.0)}
+_SECONDS = {"s": 1, "min": 60, "h": 3600}
+_NAMES = {
+    _PV: "temperature",
+    _STATUS: "status word",
+    _HIGH_LIMIT: "set-point high limit",
+    _LOW_LIMIT: "set-point low limit",
+    _MANUAL: "auto/manual switch",
+    _UNITS: "display unit",
+}
 _COLD = 273.15
 
 
 class Eurotherm:
     """Values travel as floats, so the display's decimal places do not matter.
 
-    `display_unit` is needed for a 3500, which is not known to report it.
+    `display_unit` is needed for a 3500, which is not known to report it. Nor does it report
+    `ramp_unit`, the time in which its ramp rate is counted.
     """
 
     role = "heater"
     manual = False
     link_defaults = LinkSettings(timeout=1.0, echo=True)
+    assumptions: Mapping[str, Assumption] = {
+        "ramp_unit": Assumption("min", "the ramp rate is in degrees a minute"),
+        "display_unit": Assumption("C", "the controller works in °C"),
+        "missing": Assumption("nothing", "it has floats, and every register that a run uses"),
+    }
+
+    @classmethod
+    def link_defaults_for(cls, options: Mapping[str, Any]) -> LinkSettings:
+        return replace(cls.link_defaults, baud=19200 if options.get("series") == 3500 else 9600)
 
     def __init__(
         self,
@@ -40,12 +62,14 @@ class Eurotherm:
         unit: Annotated[int, Field(ge=1, le=247)] = 1,
         series: Literal[2400, 3200, 3500] = 2400,
         display_unit: Literal["C", "F", "K"] | None = None,
+        ramp_unit: Literal["s", "min", "h"] = "min",
     ) -> None:
         if series == 3500 and display_unit is None:
             raise SetupError("a Eurotherm 3500 needs display_unit", 'set it to "C", "F" or "K"')
         markers = ((4, _PV, 1), (4, _PV, 2))
         self._bus = Modbus(link, unit, markers, "that the port is set to Modbus, not EI-Bisynch")
-        self._series = series
+        self._series, self._ramp_unit = series, ramp_unit
+        self._observed: dict[str, Any] = {}
         self._name = f"the Eurotherm at {link.address}"
         self._limit: float | None = None
         self._check_series()
@@ -67,16 +91,47 @@ class Eurotherm:
     def _display_unit(self, stated: str | None) -> str:
         if stated and self._series == 3500:
             return stated
-        found = dict(enumerate(_SCALES)).get(self._word(_UNITS))
+        try:
+            found = dict(enumerate(_SCALES)).get(self._word(_UNITS))
+        except SettingRefused as error:
+            if stated is None:
+                raise SettingRefused(error.problem, 'set display_unit to "C", "F" or "K"') from None
+            self._observed["missing"] = "units"
+            return stated
+        self._observed["display_unit"] = found
         if found is None or stated not in (None, found):
             raise WrongInstrument(f"{self._name} shows {found or 'no temperature unit'}")
         return found
 
     def _word(self, register: int) -> int:
-        return self._bus.read(3, register, 1)[0]
+        return self._words(register, register, 1)[0]
+
+    def _words(self, register: int, first: int, count: int) -> list[int]:
+        try:
+            return self._bus.read(3, first, count)
+        except SettingRefused:
+            what = _NAMES.get(register, "setting") + " as a float" * (count == 2)
+            raise SettingRefused(
+                f"{self._name} does not give its {what} (register {register})",
+                f"check that it is of the {self._series} series, or use it as a manual heater",
+            ) from None
+
+    def preflight(self) -> list[str]:
+        for register in (_HIGH_LIMIT, _LOW_LIMIT, _OUTPUT, _RAMP):
+            self._read(register)
+        for register in (_MANUAL, _RAMP_OFF if self._series == 3500 else _REMOTE):
+            self._word(register)
+        self._observed.setdefault("missing", "nothing")
+        if self._series == 3500:
+            return [f"its ramp is taken to be per {self._ramp_unit}, which it cannot be asked"]
+        self._ramp_seconds()
+        return []
+
+    def observe(self) -> Mapping[str, Any]:
+        return dict(self._observed)
 
     def _read(self, register: int) -> float:
-        value = to_float(*self._bus.read(3, 0x8000 + 2 * register, 2))
+        value = to_float(*self._words(register, 0x8000 + 2 * register, 2))
         if not math.isfinite(value):
             raise BadReading(f"{self._name} has no value for register {register}")
         return value
@@ -140,14 +195,19 @@ class Eurotherm:
         self._store_kelvin(_TARGET, "set-point", temperature)
         self._select(_MANUAL, "auto/manual switch", 0)
 
+    def _ramp_seconds(self) -> int:
+        if self._series == 3500:
+            return _SECONDS[self._ramp_unit]
+        if (code := self._word(_RAMP_UNIT)) >= 3:
+            raise SettingRefused(f"{self._name} has an unknown time unit for its ramp ({code})")
+        seconds = _RAMP_SECONDS[self._series][code]
+        self._observed["ramp_unit"] = next(name for name, s in _SECONDS.items() if s == seconds)
+        return seconds
+
     def _set_ramp(self, ramp: float) -> None:
-        seconds = 60
         if self._series == 3500:
             self._select(_RAMP_OFF, "ramp switch", 0)
-        elif (code := self._word(_RAMP_UNIT)) < 3:
-            seconds = _RAMP_SECONDS[self._series][code]
-        else:
-            raise SettingRefused(f"{self._name} has an unknown time unit for its ramp ({code})")
+        seconds = self._ramp_seconds()
         rate = ramp * seconds / self._size
         found = self._store(_RAMP, rate, 1e-3 * rate)
         if abs(found - rate) > 0.1 * rate:  # a rate that rounds to 0 would mean no limit at all

@@ -2,13 +2,14 @@
 
 import math
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
+from drivers.assumptions import Assumption
 from drivers.checks import (
     ML,
     ML_PER_MIN,
@@ -21,6 +22,7 @@ from drivers.checks import (
 )
 from drivers.dasnet import Controller
 from drivers.errors import BadReading, PumpInLocal, SettingRefused, WrongInstrument
+from drivers.isco_survey import ASSUMPTIONS, reply_forms
 from drivers.roles import PumpFault, PumpRating, PumpState, PumpStatus
 from drivers.transport.link import Link
 from drivers.transport.settings import LinkSettings
@@ -57,6 +59,13 @@ _MODELS = {
     "1000x": (2000, 1015),
 }
 Model = Literal["65D", "100DM", "100DX", "260D", "500D", "1000D", "65x", "260x", "500x", "1000x"]
+VIRTUAL_MODEL = "100DX"
+"""The size of an emulated pump whose model is not given."""
+
+
+def model_name(text: object) -> str:
+    """The maker writes "100DX" but "260x"."""
+    return re.sub(r"(?<=\d)X$", "x", "".join(str(text).upper().split()))
 
 
 def rating_of(model: str) -> PumpRating:
@@ -71,6 +80,12 @@ class IscoPump:
     role = "pump"
     manual = False
     link_defaults = LinkSettings(timeout=1.0, echo=True)
+    assumptions = ASSUMPTIONS
+
+    @staticmethod
+    def nameplate(options: Mapping[str, Any], virtual: bool) -> PumpRating | None:
+        model = options.get("pump_model", VIRTUAL_MODEL if virtual else None)
+        return rating_of(model_name(model)) if model else None
 
     def __init__(
         self,
@@ -78,9 +93,10 @@ class IscoPump:
         *,
         pump: Literal["A", "B", "C"] = "A",
         unit: Annotated[int, Field(ge=1, le=7)] = 6,
-        pump_model: Model | None = None,
+        pump_model: Annotated[Model, BeforeValidator(model_name)] | None = None,
     ) -> None:
         self._link = link
+        self._observed: dict[str, Any] = {}
         self._controller = Controller(link, unit)
         self._ask = self._controller.ask
         self._name = f"pump {pump} of {self._controller.name}"
@@ -98,7 +114,9 @@ class IscoPump:
             )
         self._limits = PumpLimits(self.rating)
         self._counts_per_psi = 2.5 if psi > 15000 else 5.0
-        self._scale_confirmed = psi <= 15000  # sources differ only on the 20000 psi models
+        usual = Assumption(self._counts_per_psi, ASSUMPTIONS["counts_per_psi"].text)
+        self.assumptions = {**ASSUMPTIONS, "counts_per_psi": usual}
+        self._scale_confirmed = psi <= 15000 and link.revision > 1  # in doubt at 20000 psi
         self._mode: str | None = None
         self._seen_running = -math.inf
 
@@ -116,10 +134,15 @@ class IscoPump:
         as_selected = pressure * _UNITS[pressure_unit] / PSI
         follows = pressure_unit != "PSI" and any(_fits(m, as_selected, volume) for m in _MODELS)
         flows = [flow * ML_PER_MIN, flow * _UNITS[flow_unit]]
+        self._observed["found_units"] = pressure_unit
+        if pressure_unit != "PSI":
+            self._observed["range_units"] = "selected" if follows else "psi"
         try:
             least = self._read("MINPRESS", pressure_unit, key="")[0]
+            if least:
+                self._observed |= {"minimum_query": "answered", "min_psi": round(least / PSI)}
         except SettingRefused:
-            least = _USUAL_MINIMUM
+            least, self._observed["minimum_query"] = _USUAL_MINIMUM, "refused"
         return PumpRating(
             max_pressure=pressure * _UNITS.get(found[1], _UNITS[pressure_unit] if follows else PSI),
             # No model empties its cylinder in under two minutes.
@@ -156,6 +179,7 @@ class IscoPump:
         for scale in (5.0, 2.5):
             if all(abs(n / scale * PSI - pressure) < 0.15 * pressure for n in (counts, later)):
                 self._counts_per_psi, self._scale_confirmed = scale, True
+                self._observed["counts_per_psi"] = scale
                 return later / scale * PSI
         return pressure
 
@@ -195,6 +219,10 @@ class IscoPump:
                     raise
                 self._write_setpoint(_USUAL_MINIMUM)  # it has a minimum that it does not report
                 self.rating = replace(self.rating, min_pressure=_USUAL_MINIMUM)
+                below = "clamp" if "reads back" in error.problem else "refuse"
+                self._observed |= {"minimum_query": "zero", "min_psi": 10, "below_minimum": below}
+            if pressure == 0 == self.rating.min_pressure:
+                self._observed["min_psi"] = 0
 
     def _write_setpoint(self, pressure: float) -> None:
         self._ask(f"PRESS{self._suffix}={_psi_text(pressure)}")
@@ -243,6 +271,11 @@ class IscoPump:
     def stop(self) -> None:
         self._seen_running = -math.inf
         for _ in range(3):  # STOPALL does nothing on some controllers
+            if self._link.revision == 1:
+                self._ask(f"STOP{self._suffix}")
+                if self._state() == "stopped":
+                    return
+                continue
             # The short answer frees the link sooner, for the other pump's stop.
             answer = self._controller.stop(f"STOP{self._suffix}", f"STATUS{self._letter}")
             self._seen_running = -math.inf
@@ -251,6 +284,24 @@ class IscoPump:
         self._ask("CLEAR")
         if self._state() != "stopped":
             raise SettingRefused(f"{self._name} does not stop", "press STOP on its keypad")
+
+    def preflight(self) -> list[str]:
+        pressure, flow = self._units()
+        for query, unit in (("MAXPRESS", pressure), ("MFLOW", flow), ("SETFLOW", flow)):
+            self._read(query, unit, key="")
+        return []
+
+    def observe(self) -> Mapping[str, Any]:
+        """A running pump is asked for the mode that it has, which changes nothing."""
+        found, status = reply_forms(self._controller.verbatim, self._letter), self.status()
+        if status.pressure > 25 * PSI:
+            self._confirm_scale(int(self._controller.status()[self._index]))
+        if status.state == "running" and self._mode is not None:
+            found["while_running"] = "refuse"
+            with suppress(SettingRefused):
+                self._ask(f"{self._mode}{self._suffix}")
+                found["while_running"] = "accept"
+        return self._observed | found
 
     def zero(self) -> None:
         check_zeroable(self._name, self.status(), self.rating)
@@ -279,7 +330,7 @@ class IscoPump:
     def _select_units(self) -> None:
         """Numbers carry no unit, and the keypad can change it at any time."""
         if self._units() != ("PSI", "ML/MIN"):
-            self._ask("UNITSA=PSI", ".*")
+            self._observed["units_reply"] = "text" if self._ask("UNITSA=PSI", ".*")[0] else "ack"
             self._ask("UNITSA=ML/MIN", ".*")
             if self._units() != ("PSI", "ML/MIN"):
                 raise SettingRefused(f"{self._name} does not change to psi and mL/min")

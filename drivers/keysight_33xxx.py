@@ -1,7 +1,9 @@
 """Keysight (Agilent) 33220A and 33500B function generators, as burst pulsers."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, Literal
 
+from drivers.assumptions import Assumption
 from drivers.checks import confirm, within
 from drivers.errors import SettingRefused, SetupError
 from drivers.roles import Burst
@@ -12,8 +14,13 @@ _RELAY_SETTLING = 0.02  # the output relay lets glitches through as it closes
 
 
 class Keysight33xxx:
+    """It sends counted sine bursts, and never turns its output on outside burst mode."""
+
     role = "pulser"
     manual = False
+    assumptions: Mapping[str, Assumption] = {
+        "no_error": Assumption('+0,"No error"', 'an empty error queue reads +0,"No error"'),
+    }
 
     def __init__(self, link: Link, *, channel: Literal[1, 2] = 1) -> None:
         self._scpi = Scpi(link, r"33220A|335[012]\d[AB]", "a Keysight 33220A or 33500B")
@@ -94,6 +101,9 @@ class Keysight33xxx:
                 "a voltage fed back into the output turns it off",
             )
         scpi.check_errors("its output was being switched")
+
+    def observe(self) -> Mapping[str, Any]:
+        return {"no_error": self._scpi.query("*CLS", "SYST:ERR?")}
 
     def output(self) -> bool:
         return self._scpi.retry(self._output)

@@ -1,8 +1,9 @@
 """Keysight (HP, Agilent) 34970A and 34972A, as the switch between crystals."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from drivers.assumptions import Assumption
 from drivers.checks import Routes
 from drivers.errors import SetupError
 from drivers.transport.link import Link
@@ -11,6 +12,8 @@ from drivers.transport.settings import LinkSettings
 
 
 class _Card(NamedTuple):
+    """A plug-in switch card."""
+
     channels: Sequence[int]
     max_voltage: float
     rf: bool = False
@@ -32,6 +35,10 @@ class Keysight34970A:
     role = "switch"
     manual = False
     link_defaults = LinkSettings(baud=57600, flow_control="xonxoff")
+    first_relay = 101
+    assumptions: Mapping[str, Assumption] = {
+        "signed_states": Assumption(False, "a relay's state is a bare 0 or 1"),
+    }
 
     def __init__(
         self,
@@ -96,13 +103,17 @@ class Keysight34970A:
             if self._scpi.number("ROUT:DONE?") != 1:
                 raise self._scpi.garbled("not 1 for ROUT:DONE?")
 
+    def observe(self) -> Mapping[str, Any]:
+        reply = self._scpi.query(f"ROUT:CLOS? {_listed(self._routes.channels[:1])}")
+        return {"signed_states": reply.startswith("+")}
+
     def selected(self) -> str | None:
         return self._routes.name(self._scpi.retry(self._closed))
 
     def _closed(self) -> frozenset[int]:
         channels = self._routes.channels
         reply = self._scpi.query(f"ROUT:CLOS? {_listed(channels)}")
-        states = reply.split(",")
+        states = [state.strip().removeprefix("+") for state in reply.split(",")]
         if len(states) != len(channels) or not set(states) <= {"0", "1"}:
             raise self._scpi.garbled(reply)
         return frozenset(c for c, state in zip(channels, states, strict=True) if state == "1")

@@ -23,6 +23,8 @@ Positive = Annotated[float, Field(gt=0)]
 
 
 class _ByHand:
+    """What the stand-ins share."""
+
     manual = True
 
     def __init__(self, operator: Operator, name: str) -> None:
@@ -63,12 +65,18 @@ class ManualScope(_ByHand):
 
 
 class ManualPulser(_ByHand):
-    """A pulser with knobs, such as a spike pulser. `configure` returns what was asked for."""
+    """A pulser with knobs, such as a spike pulser. `configure` returns what was asked for.
+
+    `knobs` are its other settings, such as the damping, as they are marked on its panel.
+    """
 
     role = "pulser"
 
-    def __init__(self, operator: Operator, *, name: str = "pulser") -> None:
+    def __init__(
+        self, operator: Operator, *, name: str = "pulser", knobs: Mapping[str, str] | None = None
+    ) -> None:
         super().__init__(operator, name)
+        self._knobs = ", ".join(f"{knob} to {value}" for knob, value in (knobs or {}).items())
         self._on: bool | None = None
 
     def configure(self, burst: Burst) -> Burst:
@@ -77,9 +85,16 @@ class ManualPulser(_ByHand):
         self._operator.confirm(
             f"With the {self._name} off, set it to {burst.amplitude:g} V and {burst.rate:g} pulses"
             f" a second, for {burst.frequency / 1e6:g} MHz crystals."
+            + (f" Set its {self._knobs}." if self._knobs else "")
         )
         self._on = False
         return burst
+
+    def set_gain(self, gain: float, reason: str = "") -> None:
+        within("the receiver's gain", gain, -200, 200, "dB")
+        self._operator.confirm(
+            f"{reason} Set the {self._name}'s receiver gain to {gain:g} dB.".strip()
+        )
 
     def set_output(self, on: bool) -> None:
         if on != self._on:

@@ -3,10 +3,11 @@
 import re
 import string
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from drivers.assumptions import Assumption
 from drivers.checks import Routes
 from drivers.errors import LinkError, SetupError
 from drivers.transport.link import Link
@@ -21,6 +22,10 @@ class NumatoRelay:
     role = "switch"
     manual = False
     link_defaults = LinkSettings(timeout=1.0)
+    assumptions: Mapping[str, Assumption] = {
+        "bad_command": Assumption("silent", "a bad command is answered like a good one"),
+        "state_case": Assumption("lower", "a relay's state is in small letters"),
+    }
 
     def __init__(
         self,
@@ -51,6 +56,13 @@ class NumatoRelay:
             self._link.clock.sleep(self._settle)
         self._routes.confirm(route, self._closed())
 
+    def observe(self) -> Mapping[str, Any]:
+        state = self._ask(f"relay read {self._index(0)}", "(?i)on|off")
+        return {
+            "bad_command": "message" if self._ask("relay", "(?s).*") else "silent",
+            "state_case": "lower" if state.islower() else "upper",
+        }
+
     def selected(self) -> str | None:
         return self._routes.name(self._closed())
 
@@ -58,7 +70,7 @@ class NumatoRelay:
         return frozenset(
             relay
             for relay in self._routes.channels
-            if self._ask(f"relay read {self._index(relay)}", "on|off") == "on"
+            if self._ask(f"relay read {self._index(relay)}", "(?i)on|off").lower() == "on"
         )
 
     def _index(self, relay: int) -> str:

@@ -157,6 +157,9 @@ class _Replay(Session):
         reused = self._tape.entries[0].get("op") == "reuse"
         return self._tape.take("reuse").decode("latin-1") if reused else None
 
+    def close(self) -> None:
+        """The log holds the drivers' own closing calls, if they were made."""
+
     def repeat(self, entries: list[Entry]) -> bool:
         """Repeat one call. False from a Ctrl-C on: what it cut short cannot be repeated."""
         call, last = entries[0], entries[-1]

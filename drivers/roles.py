@@ -51,6 +51,8 @@ class Clock(Protocol):
 
 @runtime_checkable
 class Instrument(Protocol):
+    """What every driver has, whatever its role."""
+
     @property
     def identity(self) -> str:
         """What the instrument said it is when it was opened."""
@@ -105,6 +107,8 @@ class Waveform:
 
 @runtime_checkable
 class Scope(Instrument, Protocol):
+    """An oscilloscope."""
+
     def acquire(self, setup: ScopeSetup) -> Waveform:
         """Apply `setup` and average triggers that all arrive after this call began.
 
@@ -126,6 +130,8 @@ class Burst:
 
 @runtime_checkable
 class Pulser(Instrument, Protocol):
+    """What excites the transmitting crystal, and gives the scope its trigger."""
+
     def configure(self, burst: Burst) -> Burst:
         """Set the burst with the output off, leave it off, and return the burst as read back."""
 
@@ -133,6 +139,14 @@ class Pulser(Instrument, Protocol):
         """Return once the output is confirmed on and steady, or off."""
 
     def output(self) -> bool: ...
+
+
+@runtime_checkable
+class Receiver(Protocol):
+    """A pulser that also amplifies the received wave."""
+
+    def set_gain(self, gain: float, reason: str = "") -> None:
+        """Return once the gain stands at `gain` dB. `reason` is for whoever turns the knob."""
 
 
 @runtime_checkable
@@ -166,6 +180,8 @@ class PumpRating:
 
 @dataclass(frozen=True, kw_only=True)
 class PumpStatus:
+    """One reading of a pump."""
+
     pressure: float
     flow: float | None
     """Positive out of the pump. None for a hand pump."""
@@ -229,6 +245,8 @@ class Zeroable(Protocol):
 
 @dataclass(frozen=True, kw_only=True)
 class HeaterStatus:
+    """One reading of a heater."""
+
     temperature: float
     setpoint: float
     working_setpoint: float
@@ -239,6 +257,8 @@ class HeaterStatus:
 
 @runtime_checkable
 class Heater(Instrument, Protocol):
+    """A temperature controller or a circulator."""
+
     def status(self) -> HeaterStatus:
         """A fresh measurement. Raises `BadReading` if the sensor is broken."""
 

@@ -192,12 +192,18 @@ class Tektronix(ScpiScope):
         return self._scpi.number("HOR:SAMPLER?") if self._dialect in (_B, _C) else None
 
     def fetch(self, channel: int = 1) -> Waveform:
+        """An old record need not fit the time base. If it does not, its step must hold steady."""
+        scpi, dialect = self._scpi, self._dialect
+        if scpi.link.revision == 1:
+            return super().fetch(channel)
         record = super().fetch(channel)
-        if self._scpi.link.revision == 1:
+        scale = scpi.retry(lambda: scpi.number(f"{dialect.scale}?"))
+        if math.isclose(record.dt * record.volts.size, 10 * scale, rel_tol=1e-3):
             return record
-        asked = "HOR:RECO?", f"{self._dialect.scale}?"
-        length, scale = self._scpi.retry(lambda: self._scpi.numbers(*asked))
-        return self._fitting(record, scale, channel) if record.volts.size == length else record
+        scpi.link.clock.sleep(1.0)
+        queries = [f"{dialect.preamble}:{field}?" for field in _FIELDS]
+        steady = scpi.retry(lambda: scpi.numbers(*queries))[1] == record.dt
+        return record if steady else super().fetch(channel)
 
     def observe(self) -> Mapping[str, Any]:
         """Change the record's length and back, to see whether the preamble keeps up."""

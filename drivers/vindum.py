@@ -1,10 +1,13 @@
 """Vindum VP metering pumps, over Modbus RTU. The two cylinders run as a pair."""
 
 import math
-from typing import Annotated, Literal
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from drivers.assumptions import Assumption
 from drivers.checks import (
     ML_PER_MIN,
     PSI,
@@ -36,6 +39,7 @@ _RESULTS = {
     (336,): "it does not know the mode",
 }
 _ALREADY_RUNNING = (21, 24)
+_PISTONS, _MID_STROKE = 20, range(160, 481)
 
 Positive = Annotated[float, Field(gt=0)]
 
@@ -49,6 +53,13 @@ class VindumPump:
     role = "pump"
     manual = False
     link_defaults = LinkSettings(timeout=1.0, baud=38400, echo=True)
+    assumptions: Mapping[str, Assumption] = {
+        "word_order": Assumption("high", "a number's high word comes first"),
+        "paired_start": Assumption("both", "starting one cylinder of a pair starts both"),
+        "refusal": Assumption("result", "a refused command shows only in input 0"),
+        "rounding": Assumption("psi", "a pressure setting is rounded down to whole psi"),
+        "found_units": Assumption("psi", "the pump is set to psi"),
+    }
 
     def __init__(
         self,
@@ -65,6 +76,10 @@ class VindumPump:
         self._name = f"the Vindum pump at {link.address}"
         holding = self._bus.read(_HOLDING, 0, 31)
         self._high_first = self._word_order(holding, word_order)
+        self._observed: dict[str, Any] = {
+            "word_order": "high" if self._high_first else "low",
+            "found_units": ("psi", "bar", "kPa", "MPa")[holding[_UNITS]],
+        }
         top = self._float(holding, _MAX_PRESSURE) * self._units(holding[_UNITS:])[0]
         self.rating = PumpRating(
             max_pressure=min(top, max_pressure or top), max_flow=max_flow, volume=None
@@ -135,6 +150,19 @@ class VindumPump:
         holding = self._bus.read(_HOLDING, 0, 31)
         return self._float(holding, _SET_PRESSURE) * self._units(holding[_UNITS:])[0]
 
+    def preflight(self) -> list[str]:
+        pistons = self._bus.read(_INPUTS, _PISTONS, 2)
+        if not self._running() and not all(place in _MID_STROKE for place in pistons):
+            raise SettingRefused(
+                f"the pistons of {self._name} stand at {pistons[0]} and {pistons[1]} of 640, too"
+                " far from mid-stroke to start as a pair",
+                "bring them near 320 in VPware",
+            )
+        return []
+
+    def observe(self) -> Mapping[str, Any]:
+        return dict(self._observed)
+
     def take_control(self) -> None:
         """The pump has no local mode."""
 
@@ -177,8 +205,7 @@ class VindumPump:
     def zero(self) -> None:
         check_zeroable(self._name, self.status(), self.rating)
         for coil in (_ZERO, _ZERO + 1):
-            self._bus.set_coil(coil)
-            self._check("to zero its sensor")
+            self._command(partial(self._bus.set_coil, coil), "to zero its sensor")
         confirm(f"the zero of {self._name}", 0.0, self.status().pressure, 3 * PSI, "MPa")
 
     def _running(self) -> bool:
@@ -190,8 +217,7 @@ class VindumPump:
             return self._running()
         self.stop()
         for register, pause in ((_MODE, 2.0), (_MODE + 1, 0.0)):
-            self._bus.write(register, mode)
-            self._check(f"mode {mode}")
+            self._command(partial(self._bus.write, register, mode), f"mode {mode}")
             self._clock.sleep(pause)
         if (found := self._bus.read(_HOLDING, _MODE, 2)) != [mode, mode]:
             raise SettingRefused(f"{self._name} was set to mode {mode} but reads {found}")
@@ -200,23 +226,35 @@ class VindumPump:
     def _start(self) -> None:
         self._bus.set_coil(_CLEAR_ERRORS)
         for coil in (_START, _START + 2):
-            self._bus.set_coil(coil)
-            self._check("to start", harmless=_ALREADY_RUNNING)
+            code = self._command(partial(self._bus.set_coil, coil), "to start", _ALREADY_RUNNING)
+        self._observed["paired_start"] = "both" if code else "each"
 
     def _set(self, at: tuple[int, ...], what: str, value: float, size: float, unit: str) -> None:
         for register in at:
             words = to_words(value / size)
-            self._bus.write(register, *(words if self._high_first else reversed(words)))
-            self._check(f"the {what}")
+            ordered = words if self._high_first else words[::-1]
+            self._command(partial(self._bus.write, register, *ordered), f"the {what}")
             found = self._float(self._bus.read(_HOLDING, register, 2)) * size
             if unit == "MPa":
                 confirm(f"the {what} of {self._name}", value, found, 1.01 * PSI, unit)
+                if 0.1 < value / PSI % 1 < 0.9:
+                    self._observed["rounding"] = "psi" if value - found > 0.05 * PSI else "none"
             else:
                 confirm_flow(f"the {what} of {self._name}", value, found)
 
-    def _check(self, what: str, harmless: tuple[int, ...] = ()) -> None:
-        """A refused command is acknowledged like any other; only input 0 tells."""
+    def _command(self, send: Callable[[], None], what: str, harmless: tuple[int, ...] = ()) -> int:
+        """A refused command may be acknowledged like any other; input 0 tells. Return that."""
+        refusal = None
+        try:
+            send()
+        except SettingRefused as error:
+            refusal = error
         code = self._bus.read(_INPUTS, 0, 1)[0]
+        if code:
+            self._observed["refusal"] = "exception" if refusal else "result"
+        elif refusal:
+            raise refusal
         if code and code not in harmless:
             why = next((text for codes, text in _RESULTS.items() if code in codes), "")
             raise SettingRefused(f"{self._name} refused {what} with code {code}", why)
+        return code

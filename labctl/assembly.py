@@ -9,7 +9,6 @@ import drivers
 from drivers.errors import InstrumentError, SetupError
 from drivers.mock.paced import PacedSession
 from drivers.roles import Operator
-from labctl.analysis.zero_times import Standard, calibrate
 from labctl.bench import check, locks, standards
 from labctl.bench.acquisition import voltage_ratings
 from labctl.bench.heads import drive_frequencies, head_of
@@ -294,23 +293,22 @@ def zero_times(config: RigConfig) -> Calibration | None:
     # On a twin of the rig, with no faults and no sample to harm, that is thrown away after.
     unhurried = {"faults": (), "speed": None, "operator": "virtual", "confining_fill": 1.0}
     virtual = config.virtual.model_copy(update=unhurried | {"seed": config.virtual.seed + 1})
-    unneeded = dict.fromkeys(("pore_pump", "heater", "wire_log"))
-    twin = config.model_copy(update=unneeded | {"virtual": virtual})
+    vessel = config.vessel.model_copy(update={"expansion": 0.0})  # heating needs no spare stroke
+    twin = config.model_copy(update={"wire_log": None, "virtual": virtual, "vessel": vessel})
     head, cycles = head_of(twin), twin.pulser.cycles if twin.pulser else 1
 
-    def record(mount: Mount) -> Standard:
+    @contextmanager
+    def mounted(mount: Mount) -> Iterator[Rig]:
         lab = Lab(twin, head, lambda t, on: VirtualClock(t, None, on), None)
         with closing(lab), connect(twin, lab, mount.length) as rig:
             lab.mount(make_standard(mount))
-            return Standard(mount.length, list(standards.climb(rig)))
+            yield rig
 
     place = f"{_source(config)}: measuring the virtual rig's zero times"
     mounts = standards.mounts_for(head, drive_frequencies(twin, head), cycles)
     try:
-        recorded = [record(mount) for mount in mounts]
+        return standards.measure_bench(twin, mounts, mounted)
     except InstrumentError as error:
         raise RunFault(f"{place}: {error}") from None
-    try:
-        return calibrate(recorded)
     except InputError as error:
         raise InputError(f"{place}: {error}; raise the signal, or give zero_times") from None

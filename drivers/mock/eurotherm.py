@@ -1,8 +1,8 @@
 """An emulated Eurotherm temperature controller."""
 
 import math
-from collections.abc import Sequence
-from typing import Literal
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Literal
 
 from drivers.mock.base import Now
 from drivers.mock.modbus import (
@@ -23,6 +23,8 @@ _READ_ONLY = (1, 4, 5, 75, 122, 289, 516, 525, 12550)
 _CHOICES = {15: 2, 78: 2, 273: 2, 276: 2, 531: 3}
 _RAMP_SECONDS = {2400: (1, 60, 3600), 3200: (60, 3600, 1), 3500: (60,)}
 _SCALES = {"C": (1.0, 273.15), "F": (5 / 9, 459.67), "K": (1.0, 0.0)}
+_SECONDS = {"s": 1, "min": 60, "h": 3600}
+_MISSING = {"limits": (111, 112), "manual": (273,), "status": (75,), "units": (516,)}
 _REMOTE_PATIENCE = 5.0
 
 
@@ -31,6 +33,14 @@ class EurothermEmulator(ModbusEmulator):
 
     functions = (3, 4, 6, 16)
     kept = ("_settings",)
+    switches: ClassVar[Mapping[str, tuple[Any, ...]]] = {
+        "missing": ("nothing", "floats", "limits", "manual", "status", "units"),
+        "ramp_unit": ("min", "s", "h"),
+        "decimals": (1, 0, 2),
+        "resolution": ("full", "integer"),
+        "display_unit": ("C", "F", "K"),
+        "echo": (False, True),
+    }
 
     def __init__(
         self,
@@ -61,6 +71,11 @@ class EurothermEmulator(ModbusEmulator):
             registers |= {122: 0x2480, 12550: resolution == "integer"}
         self._settings = {str(register): float(value) for register, value in registers.items()}
 
+    def apply_switches(self) -> None:
+        seconds = _SECONDS[self.switch["ramp_unit"]]
+        if self._series != 3500:
+            self._settings["531"] = _RAMP_SECONDS[self._series].index(seconds)
+
     def advance(self, seconds: float) -> None:
         self.oven.advance(seconds)
 
@@ -78,6 +93,7 @@ class EurothermEmulator(ModbusEmulator):
         remote = self._get(276) and not self._remote_failed()
         target = self._get(26 if remote else 24 + int(self._get(15)))
         seconds = _RAMP_SECONDS[self._series][int(self._get(531))]
+        seconds = _SECONDS[self.switch["ramp_unit"]] if self._series == 3500 else seconds
         oven = self.oven
         oven.setpoint = (min(target, self._get(111)) + self._zero) * self._size
         oven.ramp = 0.0 if self._get(78) else self._get(35) * self._size / seconds
@@ -103,7 +119,9 @@ class EurothermEmulator(ModbusEmulator):
         }
         if self._series == 3500:
             live[289] = reading
-        return {int(register): value for register, value in self._settings.items()} | live
+        table = {int(register): value for register, value in self._settings.items()} | live
+        absent = _MISSING.get(self.switch["missing"], ())
+        return {register: value for register, value in table.items() if register not in absent}
 
     def _factor(self, register: int) -> int:
         if register in _TEMPERATURES:
@@ -114,7 +132,7 @@ class EurothermEmulator(ModbusEmulator):
         table = self._table()
         if first >= _FLOATS:
             start = (first - _FLOATS) // 2
-            if first % 2 or count % 2 or start not in table:
+            if first % 2 or count % 2 or start not in table or self.switch["missing"] == "floats":
                 raise ModbusRefusal(BAD_ADDRESS)
             values = (table.get(at, math.nan) for at in range(start, start + count // 2))
             return [word for value in values for word in float_words(value)]

@@ -1,13 +1,13 @@
 """An emulated Teledyne ISCO controller with up to three syringe pumps."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
 from drivers.checks import ML, ML_PER_MIN, PSI
-from drivers.isco import Model
+from drivers.isco import VIRTUAL_MODEL, Model, model_name
 from drivers.mock.base import Emulator, Now, take_line
 from drivers.mock.plant import Cylinder, run_closed
 
@@ -69,10 +69,18 @@ class IscoController(Emulator):
         "range_units": ("psi", "selected"),
         "found_units": ("PSI", "BAR", "KPA"),
         "units_reply": ("ack", "text"),
-        "counts_per_psi": ("by_model", "5", "2.5"),
+        "counts_per_psi": ("by_model", 5, 2.5),
         "while_running": ("accept", "refuse"),
         "stop_all": (True, False),
+        "echo": (False, True),
     }
+
+    @classmethod
+    def options_for(cls, drivers: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+        pumps = {
+            d.get("pump", "A"): model_name(d.get("pump_model", VIRTUAL_MODEL)) for d in drivers
+        }
+        return {"pumps": pumps, "unit": drivers[0].get("unit", 6)}
 
     def __init__(
         self,

@@ -1,7 +1,9 @@
 """Emulated Keysight 33220A and 33522B function generators."""
 
 import math
+from collections.abc import Mapping
 from functools import partial
+from typing import Any, ClassVar
 
 from drivers.mock.base import Now
 from drivers.mock.scpi import Call, ScpiEmulator
@@ -17,6 +19,11 @@ _POLARITY = Word("NORMal", "INVerted")
 class _Generator(ScpiEmulator):
     """Amplitudes are kept in volts peak to peak, for the load that the generator assumes."""
 
+    switches: ClassVar[Mapping[str, tuple[Any, ...]]] = {
+        "no_error": ('+0,"No error"', "0,No error"),
+        "sync_when_off": (True, False),
+        "found_burst": ("triggered", "gated"),
+    }
     shapes: tuple[str, ...]
     triggers: tuple[str, ...] = ("IMMediate", "EXTernal", "BUS")
     digits: int
@@ -38,6 +45,11 @@ class _Generator(ScpiEmulator):
         self.action("DISPlay:TEXT:CLEar", lambda: self.values.update(text=""))
         self._declare_wave()
         self._declare_burst()
+
+    def apply_switches(self) -> None:
+        self.no_error = self.switch["no_error"]
+        if self.switch["found_burst"] == "gated":
+            self.values["burst mode1"] = "GATed"
 
     def _declare_wave(self) -> None:
         s, setting = _SOURCE, self.setting
@@ -107,6 +119,7 @@ class _Generator(ScpiEmulator):
     def sync_rate(self, channel: int = 1) -> float:
         """Sync pulses a second that mark this channel's bursts, with the output on or off."""
         follows = self.values.get("sync source", "CH1") == f"CH{channel}"
+        follows &= self.switch["sync_when_off"] or self.values[f"output{channel}"]
         return self._burst_rate(channel) if self.values["sync"] and follows else 0.0
 
     def _burst_rate(self, n: int) -> float:
@@ -235,6 +248,8 @@ class _Generator(ScpiEmulator):
 
 
 class Keysight33220A(_Generator):
+    """One channel, up to 20 MHz."""
+
     shapes = (*_SHAPES, "USER")
     digits = 13
     top_frequency = 20e6
@@ -254,6 +269,8 @@ class Keysight33220A(_Generator):
 
 
 class Keysight33500B(_Generator):
+    """A 33522B: two channels, up to 30 MHz."""
+
     channels = 2
     shapes = (*_SHAPES, "TRIangle", "PRBS", "ARBitrary")
     triggers = (*_Generator.triggers, "TIMer")

@@ -1,9 +1,9 @@
 """An emulated Keysight 34970A with switch cards, on RS-232."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Literal
+from typing import Any, ClassVar, Literal
 
 from drivers.mock.base import Now
 from drivers.mock.scpi import Call, ScpiEmulator
@@ -22,7 +22,14 @@ Cards = Mapping[Literal[1, 2, 3], Literal["34903A", "34904A", "34905A", "34906A"
 
 
 class Keysight34970AEmulator(ScpiEmulator):
+    """The mainframe, with a 34903A in slot 1 unless told otherwise."""
+
     serial = True
+    transports = ("socket", "pty", "vxi11")
+    switches: ClassVar[Mapping[str, tuple[Any, ...]]] = {
+        "line_end": ("crlf", "lf"),
+        "signed_states": (False, True),
+    }
     ending = b"\r\n"
     queue_length = 10
     kept = ("_closed",)
@@ -48,6 +55,15 @@ class Keysight34970AEmulator(ScpiEmulator):
         self.command("ROUTe:CLOSe:EXCLusive", self._close_alone)
         self.command("ROUTe:DONE", ask=lambda _: "1")
         self.reset()
+
+    @classmethod
+    def options_for(cls, drivers: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+        used = sorted({relay for route in drivers[0].get("routes", {}).values() for relay in route})
+        cards = {n // 100: "34905A" if "park" in drivers[0] else "34903A" for n in used}
+        return {"cards": cards | {n // 100: "34904A" for n in used if n % 100 > 24}}
+
+    def apply_switches(self) -> None:
+        self.ending = b"\n" if self.switch.get("line_end") == "lf" else b"\r\n"
 
     @property
     def closed(self) -> set[int]:
@@ -128,7 +144,8 @@ class Keysight34970AEmulator(ScpiEmulator):
         self._move(self.closed - set(channels))
 
     def _states(self, closed: bool, call: Call) -> str:
-        return ",".join(str(int((c in self._closed) == closed)) for c in self._listed(call))
+        sign = "+" if self.switch.get("signed_states") else ""
+        return ",".join(f"{sign}{int((c in self._closed) == closed)}" for c in self._listed(call))
 
 
 Keysight34970A = Keysight34970AEmulator

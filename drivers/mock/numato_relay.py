@@ -2,7 +2,8 @@
 
 import re
 import string
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal
 
 from drivers.mock.base import Emulator, Now, take_line
 
@@ -12,6 +13,11 @@ class NumatoRelayEmulator(Emulator):
 
     serial = True
     kept = ("_mask", "_label")
+    switches: ClassVar[Mapping[str, tuple[Any, ...]]] = {
+        "line_end": ("by_board", "crlf", "lfcr"),
+        "bad_command": ("silent", "message"),
+        "state_case": ("lower", "upper"),
+    }
 
     def __init__(self, now: Now = None, *, relays: Literal[1, 2, 4, 8, 16, 32, 64] = 8) -> None:
         super().__init__(now)
@@ -30,7 +36,10 @@ class NumatoRelayEmulator(Emulator):
     def answer(self, request: bytes) -> bytes:
         command = request.decode("latin-1").strip("\r\n")
         end = "\r\n" if len(self._names) == 64 else "\n\r"
+        end = {"crlf": "\r\n", "lfcr": "\n\r"}.get(self.switch["line_end"], end)
         result = self._result(command.split())
+        if result in ("on", "off") and self.switch["state_case"] == "upper":
+            result = result.upper()
         return f"{command}{end}{result}{end if result else ''}>".encode("latin-1")
 
     def _result(self, words: list[str]) -> str:
@@ -56,4 +65,6 @@ class NumatoRelayEmulator(Emulator):
                 "[0-9a-f]" * digits, bits
             ):
                 self._mask = int(bits, 16)
+            case _ if self.switch["bad_command"] == "message":
+                return "Invalid command"
         return ""

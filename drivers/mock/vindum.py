@@ -1,8 +1,8 @@
 """An emulated Vindum VP pump. Its two cylinders stand behind it as one that never runs out."""
 
 import math
-from collections.abc import Sequence
-from typing import Annotated, Literal
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
@@ -46,6 +46,23 @@ class VindumPumpEmulator(ModbusEmulator):
 
     functions = (1, 2, 3, 4, 5, 6, 16)
     kept = ("_words", "_values", "_valves", "_started", "_silent")
+    switches: ClassVar[Mapping[str, tuple[Any, ...]]] = {
+        "word_order": ("high", "low"),
+        "paired_start": ("both", "each"),
+        "ruling_cylinder": ("A", "B"),
+        "refusal": ("result", "exception"),
+        "rounding": ("psi", "none"),
+        "found_units": ("psi", "bar", "kPa", "MPa"),
+        "pistons": ("middle", "end"),
+        "echo": (False, True),
+    }
+
+    @classmethod
+    def options_for(cls, drivers: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+        return {k: v for k, v in super().options_for(drivers).items() if v != "auto"}
+
+    def apply_switches(self) -> None:
+        self._words[29] = self.switches["found_units"].index(self.switch["found_units"])
 
     def __init__(
         self,
@@ -120,7 +137,8 @@ class VindumPumpEmulator(ModbusEmulator):
         bits = {"over_pressure": 0x8, "motor": 0x2}.get(pump.fault or "", 0)
         errors = [0, bits | 0x80 * self.trouble.broken_sensor][:: self._order] * 2 + [0, 0]
         words = [word for value in floats for word in self._pair(value)]
-        return [self._result, *words, 1, 320, 320, 0, *errors * 2]
+        piston = 320 if self.switch["pistons"] == "middle" else 630
+        return [self._result, *words, 1, piston, piston, 0, *errors * 2]
 
     def write(self, function: int, first: int, words: Sequence[int]) -> None:
         if function == 5:
@@ -135,6 +153,8 @@ class VindumPumpEmulator(ModbusEmulator):
             raise ModbusRefusal(BAD_ADDRESS)
         if not self._result:
             self._command_motor()
+        elif self.switch["refusal"] == "exception":
+            raise ModbusRefusal(BAD_VALUE)
 
     def _set_word(self, register: int, word: int) -> int:
         if register < 4 and self._running()[register % 2]:
@@ -157,7 +177,9 @@ class VindumPumpEmulator(ModbusEmulator):
         if not 0 <= value <= top * (1 + 1e-6):
             return code
         whole_psi = math.floor(value / PSI + 1e-3) * PSI
-        self._values[register] = whole_psi if register in _PRESSURES else value
+        self._values[register] = (
+            whole_psi if register in _PRESSURES and self.switch["rounding"] == "psi" else value
+        )
         return 0
 
     def _coil(self, coil: int, on: bool) -> int:
@@ -196,12 +218,16 @@ class VindumPumpEmulator(ModbusEmulator):
         if self._running()[n]:
             return (21, 24)[n]
         paired = self._words[2] == self._words[3] >= 16
+        if paired and self.switch["pistons"] == "end":
+            return 232
+        paired &= self.switch["paired_start"] == "both"
         self._started = [run or at == n or paired for at, run in enumerate(self._running())]
         self._pump.start()
         return 0
 
     def _command_motor(self) -> None:
         pump, n = self._pump, int(self._started == [False, True])
+        n = int(n or (all(self._started) and self.switch["ruling_cylinder"] == "B"))
         holds, pump.can_deliver, pump.can_receive = _MODES[self._words[2 + n]]
         forward = pump.can_deliver and (not pump.can_receive or self._words[n] == 1)
         pump.mode = "pressure" if holds else "flow"

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from typing import TypeVar
 
-from drivers.errors import LinkError, SettingRefused, WrongInstrument
+from drivers.errors import UNKNOWN_REPLY, LinkError, SettingRefused, WrongInstrument
 from drivers.transport.link import Link
 
 T = TypeVar("T")
@@ -77,7 +77,8 @@ class Scpi:
     def garbled(self, reply: str) -> LinkError:
         """The error for a reply that makes no sense. The link is checked before its next use."""
         self.link.distrust()
-        return LinkError(f"{self.link.address}: unexpected reply {reply[:200]!r}", self._hint())
+        hint = f"if it comes every time, {UNKNOWN_REPLY}. Otherwise {self._hint()}"
+        return LinkError(f"{self.link.address}: unexpected reply {reply[:200]!r}", hint)
 
     def block(
         self, query: str, *, named: bool = False, size: Callable[[int], int] | None = None

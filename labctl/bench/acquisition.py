@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 from drivers.errors import InstrumentError, SettingRefused
-from drivers.roles import Burst, Pulser, Scope, ScopeSetup, Switch, Waveform
+from drivers.roles import Burst, Pulser, Receiver, Scope, ScopeSetup, Switch, Waveform
 from labctl.bench import ranging
 from labctl.bench.ranging import Survey, View
+from labctl.bench.receiver import GainControl
 from labctl.config.rig import RigConfig
 from labctl.trace import Trace, Wave
 
 _MOST_TRIES = 8
+_MOST_GAIN_CHANGES = 6
 _UNKNOWN_LENGTH = 0.1
 _FADED = 0.3
 """An arrival that falls to this share of the last may have left the window."""
@@ -37,6 +39,10 @@ class Excitation:
         self._asked: Burst | None = None
         self._burst: Burst | None = None
         self._used = False
+        self.receiver: GainControl | None = None
+        if pulser is not None and config.pulser and config.pulser.receiver:
+            knobs, fixed_range = config.pulser.receiver, config.acquisition.range
+            self.receiver = GainControl(knobs, cast(Receiver, pulser), fixed_range)
 
     def wanted(self, wave: Wave) -> Burst:
         pulser, frequency = self._config.pulser, self._frequencies[wave]
@@ -65,6 +71,8 @@ class Excitation:
             self._check_voltage(wanted)
             self._burst = pulser.configure(wanted)
             self._check_voltage(self._burst)
+            if self.receiver is not None:
+                self.receiver.start()
             self._asked = wanted
         if not on:
             pulser.set_output(True)
@@ -185,9 +193,15 @@ class Framer:
 
 
 def acquire(excitation: Excitation, framer: Framer, wave: Wave, quick: bool) -> Trace:
-    burst = excitation.fire(wave)
+    burst, receiver = excitation.fire(wave), excitation.receiver
     try:
-        waveform, view, look = framer.record(wave, burst or excitation.wanted(wave), quick)
+        for changes_left in reversed(range(_MOST_GAIN_CHANGES + 1)):
+            waveform, view, look = framer.record(wave, burst or excitation.wanted(wave), quick)
+            # Nobody is called to the knob for a quick look.
+            if quick or not (
+                changes_left and receiver and receiver.adjust(wave, waveform, view, look)
+            ):
+                break
     except InstrumentError:
         excitation.forget()
         raise
@@ -198,6 +212,9 @@ def acquire(excitation: Excitation, framer: Framer, wave: Wave, quick: bool) -> 
         "snr_db": round(look.snr_db, 1),
         "arrival_seen": look.found,
     }
+    if receiver is not None:
+        clipped |= receiver.saturated(look)
+        settings |= receiver.settings()
     if waveform.clipped and not clipped:
         settings["crosstalk_clipped"] = True
     if burst is not None:

@@ -3,10 +3,11 @@
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, Protocol
+from typing import Any
 
 from drivers.roles import Heater, Pulser, Pump, Scope, Sensor, Switch
 from labctl.bench import acquisition
+from labctl.bench.surroundings import Surroundings
 from labctl.bench.tasks import Task
 from labctl.clock import Clock
 from labctl.config.rig import RigConfig
@@ -14,14 +15,6 @@ from labctl.errors import InputError
 from labctl.trace import Trace, Wave
 
 _TURN_POLL = 0.05
-
-
-class Surroundings(Protocol):
-    """What a virtual rig has in place of a person's hands and a real disk."""
-
-    def perform(self, task: Task) -> None: ...
-
-    def disk_full(self) -> bool: ...
 
 
 class Rig:
@@ -34,7 +27,7 @@ class Rig:
         instruments: Mapping[str, Any],
         frequencies: Mapping[Wave, float],
         length: float | None = None,
-        surroundings: Surroundings | None = None,
+        surroundings: Any = None,
     ) -> None:
         self.config, self.clock, self.waves = config, clock, config.waves
         self.scope: Scope | None = instruments.get("scope")
@@ -54,6 +47,7 @@ class Rig:
         }
         self.identities: dict[str, str] = {name: i.identity for name, i in instruments.items()}
         self._surroundings = surroundings
+        self.surroundings: Surroundings = surroundings or Surroundings()
         self._excitation = acquisition.Excitation(config, self.pulser, self.switch, frequencies)
         self._framer = (
             None if self.scope is None else acquisition.Framer(config, self.scope, length)

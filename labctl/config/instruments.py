@@ -1,5 +1,6 @@
 """The instrument tables of a rig file."""
 
+import math
 import re
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -8,18 +9,16 @@ from pydantic import BeforeValidator, Field, model_validator
 
 import drivers
 from drivers.errors import SetupError
-from drivers.registry import driver_class
+from drivers.registry import driver_class, option_defaults
 from drivers.roles import PumpRating, Role
 from labctl.config import toml
 from labctl.config.calibration import WaveName
-from labctl.config.fields import AnyCase, Count, Flow, Frequency, Pressure, Time, Voltage
+from labctl.config.fields import AnyCase, Count, Flow, Frequency, Pressure, Time, Voltage, quantity
 from labctl.config.toml import KeyProblem
 from labctl.errors import InputError, suggestion
 from labctl.trace import Wave, parse_wave
 
 MANUAL = "manual"
-VIRTUAL_PUMP = "100DX"
-"""The size of a virtual syringe pump whose type is not given."""
 _ANY_ADDRESS = "socket://127.0.0.1:1"
 """Stands in for the emulator's while a virtual instrument's options are checked."""
 
@@ -59,9 +58,11 @@ def _trigger(value: object) -> object:
     return int(word)
 
 
-def _pump_type(value: object) -> str:
-    """The maker writes "100DX" but "260x"."""
-    return re.sub(r"(?<=\d)X$", "x", "".join(str(value).upper().split()))
+def _marking(value: object) -> object:
+    """What is printed on a panel or a nameplate, which may be a bare number."""
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return f"{value:g}"
+    return " ".join(value.split()) if isinstance(value, str) else value
 
 
 def device_of(address: str) -> str:
@@ -79,10 +80,14 @@ def device_of(address: str) -> str:
 
 Waves = Annotated[tuple[WaveName, ...], BeforeValidator(_listed), Field(min_length=1)]
 _Channel = Annotated[int, BeforeValidator(_channel), Field(ge=1, le=8)]
+_Gain = Annotated[float, quantity("gain"), Field(ge=-200, le=200)]
+_Marking = Annotated[str, BeforeValidator(_marking), Field(min_length=1, max_length=40)]
 _Relays = Annotated[tuple[int, ...], BeforeValidator(_listed), Field(min_length=1, max_length=32)]
 
 
-class Instrument(toml.Table):
+class InstrumentConfig(toml.Table):
+    """What every instrument's table has."""
+
     role: ClassVar[Role]
 
     model: Annotated[str, AnyCase] = Field(min_length=1, max_length=100)
@@ -134,7 +139,12 @@ class Instrument(toml.Table):
         return self
 
 
-class ScopeConfig(Instrument):
+Instrument = InstrumentConfig
+
+
+class ScopeConfig(InstrumentConfig):
+    """The `[scope]` table."""
+
     role = "scope"
 
     channel: _Channel = 1
@@ -153,11 +163,48 @@ class ScopeConfig(Instrument):
 
     @property
     def sync(self) -> int | Literal["external"]:
-        """Where the pulser's sync goes. A four-channel Rigol has no external input."""
-        return self.trigger or (4 if self.model == "rigol-ds1000z" else "external")
+        """Where the pulser's sync goes. A model with no external input names a channel."""
+        return self.trigger or getattr(driver_class(self.driver), "default_trigger", "external")
 
 
-class PulserConfig(Instrument):
+class ReceiverConfig(toml.Table):
+    """The `[pulser.receiver]` table: the knobs of a pulser-receiver. Gains are in dB."""
+
+    gain: _Gain
+    """To start with. The operator is asked for another when the signal needs it."""
+    min_gain: _Gain = -59.0
+    max_gain: _Gain = 59.0
+    gain_step: _Gain = Field(1.0, gt=0)
+    max_output: Voltage = Field(1.0, gt=0)
+    """The peak that it amplifies faithfully."""
+    energy: _Marking | None = None
+    damping: _Marking | None = None
+    high_pass: Frequency | None = Field(None, gt=0)
+    low_pass: Frequency | None = Field(None, gt=0)
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if not self.min_gain <= self.gain <= self.max_gain:
+            span = f"{self.min_gain:g} to {self.max_gain:g} dB"
+            raise KeyProblem("gain", f"it is outside min_gain to max_gain, {span}")
+        if (self.high_pass or 0.0) >= (self.low_pass or math.inf):
+            raise KeyProblem("high_pass", "it must be below low_pass")
+        return self
+
+    def markings(self) -> dict[str, str]:
+        """The knobs besides the gain, as the operator is told of them."""
+        filters = {"high-pass filter": self.high_pass, "low-pass filter": self.low_pass}
+        knobs = {"energy": self.energy, "damping": self.damping} | {
+            name: f"{hertz / 1e6:g} MHz" if hertz >= 1e6 else f"{hertz / 1e3:g} kHz"
+            for name, hertz in filters.items()
+            if hertz
+        }
+        return {name: marking for name, marking in knobs.items() if marking is not None}
+
+
+class PulserConfig(InstrumentConfig):
+    """The `[pulser]` table."""
+
     role = "pulser"
 
     amplitude: Voltage = Field(10.0, gt=0)
@@ -169,6 +216,14 @@ class PulserConfig(Instrument):
     shear_frequency: Frequency | None = Field(None, ge=10e3, le=50e6)
     cycles: Count = Field(1, ge=1, le=1000)
     rate: Frequency = Field(100.0, ge=0.1, le=100e3)
+    receiver: ReceiverConfig | None = None
+
+    def _own_options(self) -> dict[str, Any]:
+        if self.receiver is not None and not self.manual:
+            raise KeyProblem(
+                "receiver", 'its knobs are turned by hand, so it needs model = "manual"'
+            )
+        return {"knobs": self.receiver.markings()} if self.receiver else {}
 
     @property
     def peak_voltage(self) -> float:
@@ -176,7 +231,9 @@ class PulserConfig(Instrument):
         return self.amplitude * self.gain * (1.0 if self.manual else 0.5)
 
 
-class SwitchConfig(Instrument):
+class SwitchConfig(InstrumentConfig):
+    """The `[switch]` table."""
+
     role = "switch"
 
     routes: Annotated[dict[Wave, _Relays], BeforeValidator(_by_wave)] = Field(default_factory=dict)
@@ -187,10 +244,12 @@ class SwitchConfig(Instrument):
         return {"routes": {wave: list(relays) for wave, relays in self.routes.items()} or None}
 
 
-class PumpConfig(Instrument):
+class PumpConfig(InstrumentConfig):
+    """The table of one pump."""
+
     role = "pump"
 
-    type: Annotated[str, BeforeValidator(_pump_type)] | None = Field(None, max_length=100)
+    type: Annotated[str, BeforeValidator(_marking)] | None = Field(None, max_length=100)
     """The maker's name for this size of syringe pump, such as "260D"."""
     unit: int | None = Field(None, ge=0, le=247)
     pump: Annotated[Literal["a", "b", "c", "d"], AnyCase] | None = None
@@ -212,22 +271,23 @@ class PumpConfig(Instrument):
     def is_same_pump(self, other: "PumpConfig") -> bool:
         if self.address is None or other.address is None:
             return False
-        a, b = self.driver_options(), other.driver_options()
-        factory = 6 if self.model == "isco" else 1
-        same_unit = a.get("unit", factory) == b.get("unit", factory)
+        a, b = (option_defaults(pump.driver) | pump.driver_options() for pump in (self, other))
+        same_unit = a.get("unit", 1) == b.get("unit", 1)
         same_link = device_of(self.address) == device_of(other.address)
         return same_link and same_unit and a.get("pump", "A") == b.get("pump", "A")
 
     def rating(self, virtual: bool) -> PumpRating:
-        size = self.type or (VIRTUAL_PUMP if virtual else None)
-        if self.model == "isco" and size is not None:
-            from drivers.isco import rating_of
-
-            return rating_of(size)
+        """What is known of the pump without asking it."""
+        nameplate = getattr(driver_class(self.driver), "nameplate", None)
+        known: PumpRating | None = nameplate and nameplate(self.driver_options(), virtual)
+        if known is not None:
+            return known
         return PumpRating(max_pressure=self.max_pressure, max_flow=None, volume=None)
 
 
-class HeaterConfig(Instrument):
+class HeaterConfig(InstrumentConfig):
+    """The `[heater]` table."""
+
     role = "heater"
 
     unit: int | None = Field(None, ge=0, le=247)

@@ -1,18 +1,28 @@
 """Hand-operated instruments on a virtual rig: the real drivers ask, and the knobs here follow."""
 
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from drivers.errors import NoTrigger
-from drivers.roles import Operator, ScopeSetup, Waveform
+from drivers.roles import Operator, Quantity, ScopeSetup, Waveform
+from labctl.quantities import UNITS
 from labctl.units import format_quantity
 from labctl.virtual.lab import Lab
 
 _PUMPING_TIME = 30.0
 _SCOPE_AVERAGES = 64
-_ACTIONS = ("set_pressure", "stop", "set_output", "configure", "select", "set_temperature", "off")
+_ACTIONS = (
+    "set_gain",
+    "set_pressure",
+    "stop",
+    "set_output",
+    "configure",
+    "select",
+    "set_temperature",
+    "off",
+)
 
 
 class Hands:
@@ -29,18 +39,19 @@ class Hands:
             self._person.confirm(instruction)
         self._act()
 
-    def read(self, question: str, quantity: Literal["pressure", "temperature"]) -> float:
+    def read(self, question: str, quantity: Quantity) -> float:
         self._act()
         with self._lab.touching() as world:
-            if quantity == "temperature":
+            if self._name.startswith("sensors."):
+                value: float = world.sensors.dial(question)
+            elif quantity == "temperature":
                 value = world.instruments.oven.temperature
             else:
                 value = world.instruments.cylinders[self._line].pressure
         if self._person is None:
             return value
-        shown = (
-            format_quantity(value, "C", quantity) if quantity == "temperature" else _gauge(value)
-        )
+        shown = format_quantity(value, UNITS[quantity].unit, quantity)
+        shown = _gauge(value) if self._name.endswith("_pump") else shown
         return self._person.read(f"{question} (The virtual gauge shows {shown}.)", quantity)
 
     def waveform(self, instruction: str) -> Waveform:
@@ -49,9 +60,9 @@ class Hands:
         setup = self._setup
         dt = (setup.end - setup.start) / setup.points
         with self._lab.touching() as world:
-            if not world.probe.pulse_rate():
+            if not world.instruments.signal.pulse_rate():
                 raise NoTrigger("the scope saw no trigger", "turn the pulser on")
-            volts = world.probe.record(
+            volts = world.instruments.signal.record(
                 setup.channel, setup.start, dt, setup.points, _SCOPE_AVERAGES
             )
         return Waveform(volts=np.asarray(volts), t0=setup.start, dt=dt, averages=_SCOPE_AVERAGES)
@@ -83,6 +94,8 @@ class Hands:
                     instruments.cylinders[self._line].stop()
                 case "set_output" | "configure":
                     instruments.knobs.pulsing = value is True
+                case "set_gain":
+                    instruments.knobs.gain = value
                 case "select":
                     instruments.knobs.route = value
                 case _:

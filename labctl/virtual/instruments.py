@@ -1,13 +1,17 @@
 """The emulators that a rig file calls for, and the controls of its hand-operated instruments."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from drivers.errors import SetupError
-from drivers.mock import EMULATORS, make_emulator
+from drivers.mock import emulator_class, make_emulator
 from drivers.mock.plant import Cylinder, Oven, Signal
-from labctl.config.instruments import VIRTUAL_PUMP, Instrument, PumpConfig
+from drivers.registry import driver_class
+from labctl.config.instruments import InstrumentConfig, PumpConfig
 from labctl.config.rig import RigConfig
 from labctl.errors import InputError
 from labctl.trace import Wave
@@ -15,22 +19,47 @@ from labctl.virtual.waveforms import spike
 from transducer_sim import Burst
 from transducer_sim.signals import Drive
 
-_FIRST_RELAY = {"keysight-34970a": 101, "numato-relay": 0}
 _HAND_PUMP_FLOW = 2e-6
 _UNLISTED_PULSER = 100.0
 """The spike, in volts, of a pulser that the rig file does not mention."""
+_NEEDED = {
+    "pulser": ("burst", "sync_rate"),
+    "switch": ("closed",),
+    "pump": ("cylinders",),
+    "heater": ("oven",),
+}
+"""What an emulator of each role must have, for the rest of the virtual rig to reach it."""
+_SATURATION = 1.2
+"""A receiver's output stops at this multiple of the most that it amplifies faithfully."""
 
 
 @dataclass
 class Knobs:
-    """Where the hand-operated pulser and switch stand."""
+    """Where the hand-operated pulser, receiver and switch stand. `gain` is in dB."""
 
     pulsing: bool = False
     route: str | None = None
+    gain: float = 0.0
+
+
+class _Received:
+    """A signal after a knob-set receiver."""
+
+    def __init__(self, signal: Signal, gain: Callable[[], float], max_output: float) -> None:
+        self._signal, self._gain, self._limit = signal, gain, _SATURATION * max_output
+
+    def pulse_rate(self) -> float:
+        return self._signal.pulse_rate()
+
+    def record(
+        self, channel: int, t0: float, dt: float, count: int, averages: int
+    ) -> NDArray[np.float64]:
+        volts = self._signal.record(channel, t0, dt, count, averages) * 10 ** (self._gain() / 20)
+        return np.clip(volts, -self._limit, self._limit)
 
 
 class Instruments:
-    """`emulators` and `options` are by table name. Two pumps may share one emulator."""
+    """`emulators` and `options` are by table name. Several pumps may share one emulator."""
 
     def __init__(self, config: RigConfig, signal: Signal, now: Callable[[], float]) -> None:
         self._config, self._now = config, now
@@ -41,49 +70,55 @@ class Instruments:
         self.cylinders: dict[str, Cylinder] = {}
         self.letters: dict[str, str] = {}
         self._routes: dict[Wave, set[int]] = {}
+        self.signal = signal
+        """As it reaches the scope."""
+        if config.pulser and (receiver := config.pulser.receiver):
+            self.signal = _Received(signal, lambda: self.knobs.gain, receiver.max_output)
         sync = config.scope.sync
-        self._add("scope", signal=signal, sync_channel=None if sync == "external" else sync)
-        self._add("pulser")
+        self._add(["scope"], signal=self.signal, sync_channel=None if sync == "external" else sync)
+        self._add(["pulser"])
         self._add_switch()
         self._add_pumps()
-        heater = self._add("heater", **self._taken("heater", "unit", "series"))
+        heater = self._add(["heater"])
         self.oven: Oven = Oven() if heater is None else heater.oven
 
-    def _taken(self, name: str, *keys: str) -> dict[str, Any]:
-        instrument = self._config.instruments.get(name)
-        options = instrument.driver_options() if instrument else {}
-        return {key: options[key] for key in keys if key in options}
-
-    def _add(self, name: str, **options: Any) -> Any:
-        instrument: Instrument | None = self._config.instruments.get(name)
-        if instrument is None or instrument.manual:
+    def _add(self, names: Sequence[str], **wiring: Any) -> Any:
+        """One emulator for the tables `names`, which are of one model."""
+        tables: list[InstrumentConfig] = [
+            self._config.instruments[n] for n in names if n in self.options
+        ]
+        if not tables or tables[0].manual:
             return None
-        model = "tek-dpo3000" if instrument.model == "tektronix" else instrument.model
-        place = f"{self._config.path or 'rig.toml'}: {name}"
-        if model not in EMULATORS:
-            raise InputError(f"{place}: '{model}' has no emulator, so it cannot be virtual")
+        model, place = tables[0].model, f"{self._config.path or 'rig.toml'}: {names[0]}"
         try:
-            options |= instrument.emulator
-            self.emulators[name] = make_emulator(model, now=self._now, **options)
+            asked = [
+                t.driver_options() | self.options[n] for n, t in zip(names, tables, strict=True)
+            ]
+            options = emulator_class(model).options_for(asked) | wiring
+            for table in tables:
+                options |= table.emulator
+            emulator = make_emulator(model, now=self._now, **options)
         except SetupError as error:
-            raise InputError(f"{place}: {error}") from None
-        return self.emulators[name]
+            cause = (
+                f"{error.problem}, so it cannot be virtual"
+                if "no emulator" in error.problem
+                else error
+            )
+            raise InputError(f"{place}: {cause}") from None
+        if lacking := [n for n in _NEEDED.get(tables[0].role, ()) if not hasattr(emulator, n)]:
+            raise InputError(f"{place}: the emulator of '{model}' needs `{lacking[0]}`")
+        self.emulators |= dict.fromkeys(names, emulator)
+        return emulator
 
     def _add_switch(self) -> None:
         switch = self._config.switch
         if switch is None or switch.manual:
             return
-        first = _FIRST_RELAY.get(switch.model, 0)
+        first = getattr(driver_class(switch.driver), "first_relay", 0)
         routes = switch.routes or {wave: (first + n,) for n, wave in enumerate(self._config.waves)}
         self._routes = {wave: set(relays) for wave, relays in routes.items()}
         self.options["switch"] = {"routes": {wave: list(r) for wave, r in routes.items()}}
-        options = self._taken("switch", "relays")
-        if switch.model == "keysight-34970a":
-            used = sorted(set().union(*self._routes.values()))
-            card = "34905A" if "park" in switch.options else "34903A"
-            options["cards"] = {n // 100: card for n in used}
-            options["cards"] |= {n // 100: "34904A" for n in used if n % 100 > 24}
-        self._add("switch", **options)
+        self._add(["switch"])
 
     def _add_pumps(self) -> None:
         pumps = {
@@ -93,7 +128,6 @@ class Instruments:
         }
         self.letters = {line: (pump.pump or "a").upper() for line, pump in pumps.items()}
         for line, pump in pumps.items():
-            name = f"{line}_pump"
             if pump.manual:
                 rated = pump.max_pressure or 1e9
                 self.cylinders[line] = Cylinder(
@@ -108,16 +142,9 @@ class Instruments:
             lines = [n for n, p in pumps.items() if (p.model, p.address, p.unit) == place]
             if len({self.letters[n] for n in lines}) < len(lines):
                 lines = [line]  # the same letter twice, so these are separate controllers
-            options = self._taken(name, "unit", "max_pressure")
-            if pump.model == "isco":
-                options["pumps"] = {self.letters[n]: pumps[n].type or VIRTUAL_PUMP for n in lines}
-            for n in lines:  # one controller, so any of its tables may hold its switches
-                options |= pumps[n].emulator
             if line == lines[0]:
-                self._add(name, **options)
-            else:
-                self.emulators[name] = self.emulators[f"{lines[0]}_pump"]
-            self.cylinders[line] = self.emulators[name].cylinders[self.letters[line]]
+                self._add([f"{n}_pump" for n in lines])
+            self.cylinders[line] = self.emulators[f"{line}_pump"].cylinders[self.letters[line]]
 
     def pulse_rate(self) -> float:
         pulser = self._config.pulser

@@ -30,7 +30,7 @@ def test_a_session_with_faults_replays_with_no_instrument(emulated, tmp_path, mo
             WORK[ROLES[model]](bench, driver, 1)
     written = "".join(e["data"] for e in entries(log) if e.get("op") == "write" and "data" in e)
     assert all(request.decode("latin-1") in written for request in bench.requests)
-    assert entries(log)[-1]["raised"]["error"] == "LinkError"
+    assert [e["raised"]["error"] for e in entries(log) if "raised" in e][-1:] == ["LinkError"]
     heard = len(bench.requests)
     assert replay(log) == max(entry["call"] or 0 for entry in entries(log))
     assert len(bench.requests) == heard
