@@ -53,7 +53,7 @@ def test_what_people_type_reads_the_same(config):
     assert (typed.scope.channel, typed.scope.sync) == (2, 3)
     assert typed.switch.routes == {"p": (101,), "s1": (102, 105)}
     assert typed.waves == ("p", "s1")
-    assert typed.confining_pump.type == "260x"
+    assert typed.pump_rating("confining").max_pressure == pytest.approx(65.5e6, rel=1e-3)  # a 260x
     assert (typed.virtual.speed, typed.virtual.rock.preset) == (60, "oil_sand")
 
 
