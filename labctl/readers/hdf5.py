@@ -11,6 +11,7 @@ from labctl.errors import InputError
 from labctl.readers.header_keys import HeaderKeys
 from labctl.readers.model import (
     SEGMENT_LIMIT,
+    Array,
     Channel,
     Contents,
     Request,
@@ -19,6 +20,7 @@ from labctl.readers.model import (
 )
 from labctl.readers.variable_traces import read_variables
 from labctl.readers.variables import VARIABLE_LIMIT, Variables
+from labctl.units import is_unit
 
 LIBRARY = "h5py"
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -117,24 +119,33 @@ def _keysight(waveforms: Any, request: Request) -> Iterator[Channel]:
     for name, group in waveforms.items():
         keys = _keys(group)
         step, start = keys.number("xinc"), keys.number("xorg")
-        if keys.time_unit.lower() not in ("second", "") or name.lower().startswith("digital"):
+        parts = [group[part] for part in sorted(group, key=_by_number) if part.endswith("Data")]
+        timed = is_unit(keys.time_unit or "s", "time")
+        if not parts or not timed or name.lower().startswith("digital"):
             request.note(f"'{name[:40]}' is no analog waveform, and is left out")
             continue
-        parts = [group[part] for part in sorted(group, key=_by_number) if part.endswith("Data")]
-        if step is None or start is None or not 0 < len(parts) <= SEGMENT_LIMIT:
-            raise InputError(f"is damaged: '{name[:40]}' lacks its XInc, XOrg or data")
+        if len(parts) > SEGMENT_LIMIT:
+            raise InputError(f"has more than the limit of {SEGMENT_LIMIT} segments")
+        if step is None or start is None:
+            raise InputError(f"is damaged: '{name[:40]}' lacks its XInc or XOrg")
         samples += sum(part.size for part in parts)
         unpacked += sum(part.size * part.dtype.itemsize for part in parts)
         require_within_limits(samples, unpacked, request.path.stat().st_size)
         segments = []
         for part in parts:
-            if part.external or part.is_virtual or part.ndim != 1:
-                raise InputError(f"'{name[:40]}' is not stored as one row of samples")
-            values, unit = part[()].astype(np.float64), keys.unit
-            if part.dtype.kind != "f":
-                if not (gain := keys.number("yinc")):
-                    raise InputError(f"is damaged: '{name[:40]}' has codes but no YInc")
-                values = values * gain + (keys.number("yorg") or 0)
             own = _keys(part).number("segmentedxorg") if len(parts) > 1 else None
-            segments.append(make_channel(name, unit, values, own or start, step))
+            segments.append(make_channel(name, keys.unit, _volts(part, keys), own or start, step))
         yield replace(segments[0], segments=tuple(each.segments[0] for each in segments))
+
+
+def _volts(part: Any, keys: HeaderKeys) -> Array:
+    if part.external or part.is_virtual or part.ndim != 1:
+        raise InputError(f"'{part.name[:80]}' is not stored as one row of samples")
+    values: Array = part[()].astype(np.float64)
+    if part.dtype.kind == "f":
+        return values
+    if not (gain := keys.number("yinc")):
+        raise InputError(f"is damaged: '{part.name[:80]}' has codes but no YInc")
+    # Beside signed codes, YReference is 0 or 1, and is not taken off.
+    zero = (keys.number("yreference") or 0) * (part.dtype.kind == "u")
+    return np.asarray((values - zero) * gain + (keys.number("yorg") or 0))

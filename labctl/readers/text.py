@@ -21,6 +21,8 @@ _TIME_IN_PROSE = re.compile(r"\b(?:time|t)\s?(?:[(\[/_]|in )\s?([^\s()\[\],;]{1,
 
 
 def read(text: str, request: Request) -> Contents:
+    if text.startswith("# Created by Octave") and text.count("\n# name: ") > 1:
+        raise InputError("is Octave's text of several variables; write it with save -v7")
     if stacked := text_makers.hantek_blocks(text, request):
         return stacked
     if layout := text_rows.read(text, request):

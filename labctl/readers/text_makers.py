@@ -180,10 +180,10 @@ def _gw_instek(file: TextFile) -> None:
     The horizontal position is the time at the middle of the record.
     """
     header, series = file.header, file.series
-    _check_length(file, length := header.keys.number("memorylength"))
     blocks = [at for at, cell in enumerate(header.row("samplingperiod")) if is_number(cell)]
     detail = 1 in series and 0 in series and rises(series[0].values)
     file.layout.timed = detail
+    _check_length(file, length := header.keys.number("memorylength"), refuse=not detail)
     if len(series) != len(blocks) * (1 + detail):
         raise InputError(f"its header describes {len(blocks)} channels over {len(series)} columns")
     columns = list(series.values())
@@ -197,6 +197,8 @@ def _gw_instek(file: TextFile) -> None:
         signal.step, middle = keys.step(True), keys.number("horizontalposition")
         if signal.step and middle is not None:
             signal.start = middle - signal.step * (length or file.rows) / 2
+        if keys.number("horizontaloldposition") not in (None, middle):
+            file.request.note("the view was moved after the shot, so check the start time")
         codes, scale = signal.values, keys.number("verticalscale")
         if (codes == np.round(codes)).all():
             if scale and np.ptp(codes) < 256:
@@ -231,7 +233,7 @@ def _is_clock(item: tuple[int, SampleColumn]) -> bool:
 def _hantek(file: TextFile) -> None:
     """No unit is written. Most firmware saves millivolts; the height of the screen tells."""
     keys = file.header.keys
-    _check_length(file, keys.number("size"))
+    _check_length(file, keys.number("size"), refuse=False)
     division = (keys.number("voltbase") or 0) * 1e-6  # In µV, whatever the header calls it.
     clock, *signals = file.series.values()
     clock.name, clock.unit = "time", None

@@ -108,9 +108,16 @@ def npz(save=np.savez, **arrays):
 
 
 def xlsx(*rows):
+    return sheets(Sheet=rows)
+
+
+def sheets(**contents):
     book = openpyxl.Workbook()
-    for row in rows:
-        book.active.append(row)
+    book.remove(book.active)
+    for name, rows in contents.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
     book.save(file := io.BytesIO())
     return file.getvalue()
 

@@ -68,6 +68,12 @@ IMPORTS = {
     "in order": (BOTH, "wave,Pc (MPa)\n" + table(*zip("pppsss", [5, 10, 15] * 2, strict=True))),
     "by number": (BOTH, "Pc (MPa),P trace,S1 trace\n5,1,4\n10,2,5\n15,3,6\n"),
     "a variable for each wave": (containers.mat(t=TIMES, data_P=P, data_S=S), THREE),
+    "a sheet for each wave": (
+        binary.sheets(
+            S1=np.column_stack([TIMES, *S]).tolist(), P=np.column_stack([TIMES, *P]).tolist()
+        ),
+        THREE,
+    ),
     "a sequence": (
         binary.trc(segments=np.round(np.vstack([P, S]) / GAIN)),
         "step,wave,trace,Pc (MPa)\n1,s,4,5\n1,p,1,5\n2,p,2,10\n2,s,5,10\n3,p,3,15\n3,s,6,15\n",

@@ -1,6 +1,8 @@
 """What a file leaves out, the options that supply it, and the options that it contradicts."""
 
+import importlib
 import json
+import os
 import sys
 
 import h5py
@@ -9,7 +11,7 @@ import pytest
 
 from labctl.errors import InputError
 from labctl.picking import pick_trace
-from labctl.readers import formats, read_file, read_trace
+from labctl.readers import Request, formats, isolated, read_file, read_trace
 from tests.files import binary_layouts as binary
 from tests.files import container_layouts as containers
 from tests.files import text_layouts as text
@@ -222,3 +224,16 @@ def test_recordings_as_saved_give_the_picks_of_their_converted_copies(shared):
     columns = read_trace(folder / f"{stem}_c_20230826205811.csv", "4")
     copy = read_trace(folder / "c_050.csv")
     assert pick_trace(columns, "p").time == pytest.approx(pick_trace(copy, "p").time, abs=1e-6)
+
+
+def test_a_library_that_crashes_gives_an_error_and_the_next_file_is_read(saved):
+    path = saved(containers.LAYOUTS["mat"][2])
+    saved("import os\nLIBRARY = 'os'\ndef read(request):\n    os._exit(9)\n", "crashing.py")
+    isolated._helper(os.getpid()).close()
+    sys.path.append(str(path.parent))
+    try:
+        with pytest.raises(InputError, match="crashed or hung"):
+            isolated.read(importlib.import_module("crashing"), Request(path))
+    finally:
+        sys.path.pop()
+    assert_is_the_record(read_trace(path))

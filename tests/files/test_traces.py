@@ -179,6 +179,7 @@ REFUSED = {
     "sample 1 is NaN": binary.keysight((b"1", 0, {1: VOLTS * np.nan})),
     "not time": "x-axis,F1\nHertz,dBV\n" + rows("{},-60", times=range(0, 9000, 100)),
     "is frequency, not time": "in Hz,MA1 in dBm\n" + rows("{},-60", times=range(0, 9000, 100)),
+    "save -v7": "# Created by Octave\n" + 2 * ("# name: v\n" + rows("{}", times=VOLTS)),
     "pickled": binary.npy(np.array([{}, {}])),
     "is empty": "\n\n",
     "holds no columns of numbers": "time,signal\n",
