@@ -129,7 +129,7 @@ def plugs_of(results: Results, run: str) -> Iterator[CampaignPlug]:
     """One for each pore fluid of the run."""
     columns = [*VALUES, *(name for name in results.estimates if name not in MEASURED)]
     estimates = [results.estimates[name] for name in columns]
-    arrays = (
+    arrays: tuple[NDArray[Any], ...] = (
         np.array([estimate.value for estimate in estimates]),
         np.nan_to_num([estimate.sd for estimate in estimates]),
         np.nan_to_num([estimate.shared_sd for estimate in estimates]),

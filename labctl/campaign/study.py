@@ -188,13 +188,14 @@ def _runs_in(folder: Path, depth: int) -> Iterator[Path]:
 
 def _in_natural_order(path: Path) -> list[str]:
     """So that plug-2 comes before plug-10."""
-    return [part.zfill(20) for part in re.split(r"(\d+)", path.name.casefold())]
+    return [part.zfill(20 * part.isdigit()) for part in re.split(r"(\d+)", path.name.casefold())]
 
 
 def _load(
     runs: dict[str, Path], progress: Progress | None
 ) -> tuple[list[CampaignRun], list[CampaignPlug], list[tuple[Path, str]]]:
-    loaded, members, left_out = [], [], []
+    loaded, left_out = [], []
+    members: list[CampaignPlug] = []
     for done, (name, path) in enumerate(runs.items(), start=1):
         try:
             results = _usable(path)

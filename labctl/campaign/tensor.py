@@ -179,7 +179,7 @@ def _model(oblique: Oblique, x: Values) -> dict[str, Array]:
 
 
 def _pressures(plugs: PlugSet, extra: Sequence[float], path: str) -> list[float]:
-    """Those of the plug with the fewest steps, so that the least is interpolated."""
+    """Those of the plug that has the most steps within the range of all."""
 
     def steps(plug: CampaignPlug) -> list[float]:
         curves = [curve for curve in plug.curves if curve.direction == path] or plug.curves
@@ -189,7 +189,7 @@ def _pressures(plugs: PlugSet, extra: Sequence[float], path: str) -> list[float]
     def shared(pressure: float) -> bool:
         return all(plug.curve_at(pressure, path) for plug in plugs.plugs)
 
-    own = min(filter(None, map(steps, plugs.plugs)), key=len, default=[])
+    own = max(map(steps, plugs.plugs), key=len)
     own = own[:: -(-len(own) // _MOST_PRESSURES) or 1]
     chosen = list(filter(shared, extra))
     for pressure in own:

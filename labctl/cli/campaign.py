@@ -107,7 +107,7 @@ def _expanded(places: list[Path]) -> list[Path]:
     """Windows shells leave a wildcard to the program."""
     import glob
 
-    found = []
+    found: list[Path] = []
     for place in places:
         matches = [] if place.exists() else sorted(glob.glob(str(place)))  # noqa: PTH207
         found += map(Path, matches) if matches else [place]

@@ -110,7 +110,7 @@ def workbook_bytes(sheets: Mapping[str, Rows]) -> bytes:
             width = max(len(str(v.value if isinstance(v, RoundedNumber) else v)) for v in column)
             sheet.column_dimensions[get_column_letter(number)].width = min(width + 2, 60)
         for number, row in enumerate(table):
-            cells = []
+            cells: list[Any] = []
             for value in row:
                 if isinstance(value, RoundedNumber):
                     cells.append(shown := WriteOnlyCell(sheet, value.value))

@@ -1,5 +1,6 @@
 """Waveforms as one CSV file each, with a table that `labctl import` reads back."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -46,5 +47,6 @@ def _text(trace: Trace, unit: str, decimal_comma: bool) -> str:
     times = trace.times
     times[abs(times) < 1e-6 * trace.dt] = 0.0
     pairs = zip(from_si(times, unit, "time").tolist(), trace.volts.tolist(), strict=True)
-    text = f"time ({unit}),signal (V)\n" + "".join(f"{t:.12g},{v:.12g}\n" for t, v in pairs)
+    signal = re.sub(r"[^\w/%]+", " ", trace.unit).strip()
+    text = f"time ({unit}),signal ({signal})\n" + "".join(f"{t:.12g},{v:.12g}\n" for t, v in pairs)
     return text.replace(",", ";").replace(".", ",") if decimal_comma else text

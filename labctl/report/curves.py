@@ -103,7 +103,8 @@ def series_of(runs: Mapping[str, Results]) -> list[BranchSeries]:
     for label, results in runs.items():
         for branch in results.branches:
             groups.setdefault((label, fluid_key(branch.fluid)), []).append(branch)
-    series, alike = [], {fluid for _, fluid in groups}
+    series: list[BranchSeries] = []
+    alike = {fluid for _, fluid in groups}
     for number, ((run, _), found) in enumerate(groups.items()):
         branches = found if len(found) <= _MOST_STAGES else _by_direction(found)
         stages = list(dict.fromkeys(branch.stage for branch in branches))

@@ -19,8 +19,8 @@ def fits_plot(results: Results, fits: Sequence[RunFit], trends: Sequence[RunTren
     """Each branch's points with its law and 95% band, or with its straight line."""
     series = series_of({"": results})
     subplots: dict[tuple[str, str], list[Curve]] = {}
-    each: RunFit | RunTrend
-    for each in (*fits, *trends):
+    everything: list[RunFit | RunTrend] = [*fits, *trends]
+    for each in everything:
         against = each.against if isinstance(each, RunTrend) else "differential_mpa"
         axis = abscissa(against, "MPa")
         one = next(one for one in series if (one.branch.steps & each.branch.steps).any())

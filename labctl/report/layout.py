@@ -143,7 +143,8 @@ def _axes(box: _Box, y_ticks: dict[float, str], grid: bool) -> Iterator[Outline 
     yield Outline(strokes(xs, bottom, xs, bottom + 2.5))
     yield Outline(strokes(box.left - 2.5, ys, box.left, ys))
     for x, text in zip(xs, x_ticks.values(), strict=True):
-        yield Lettering(text, x, bottom + 10.5, _SMALL, "middle")
+        if x + text_width(text, _SMALL) / 2 < right + 9:
+            yield Lettering(text, x, bottom + 10.5, _SMALL, "middle")
     for y, text in zip(ys, y_ticks.values(), strict=True):
         if text:
             yield Lettering(text, box.left - 4.5, y + 2.5, _SMALL, "end")

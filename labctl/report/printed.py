@@ -53,7 +53,7 @@ def to_printed(drawing: Drawing, kind: str) -> bytes:
 
 
 def _patch(shape: Outline, transform: Transform, order: int) -> PathPatch:
-    known = np.isfinite(shape.points).all(axis=1)
+    known = np.isfinite(shape.points.sum(axis=1))
     points = shape.points[known]
     codes = np.where(np.append(False, known[:-1]), Path.LINETO, Path.MOVETO)[known]
     if shape.closed:

@@ -55,7 +55,7 @@ def write_runs(
     if out is not None and (out.is_dir() or out.suffix.lower() not in (".html", ".htm")):
         raise InputError(f"{out}: a report is a file whose name ends in .html")
     runs = {name: load_results(path, progress) for name, path in shortest_names(paths).items()}
-    page = _comparison(runs, unit) if len(runs) > 1 else _report(*runs.values(), unit=unit)
+    page = _comparison(runs, unit) if len(runs) > 1 else _report(next(iter(runs.values())), unit)
     out = out or paths[0] / (COMPARISON if len(runs) > 1 else REPORT)
     folder = _figure_folder(out)
     folder.mkdir(parents=True, exist_ok=True)

@@ -57,7 +57,7 @@ def _outline(shape: Outline, number: int) -> str:
 
 def _path_data(points: Array) -> str:
     """Each unbroken stretch as a move, followed by steps from point to point."""
-    known = np.isfinite(points).all(axis=1)
+    known = np.isfinite(points.sum(axis=1))
     whole = np.round(np.where(known[:, None], points, 0) * _UNITS).astype(int)
     edges = np.flatnonzero(np.diff(known, prepend=False, append=False)).reshape(-1, 2).tolist()
     places, steps = whole.tolist(), np.diff(whole, axis=0).ravel().tolist()
