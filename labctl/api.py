@@ -1,6 +1,7 @@
 """The public Python interface to sweeps, saved traces and results. All quantities are SI."""
 
 from labctl.analysis import Results, analyze, correct, load_results, plug_properties
+from labctl.campaign import Campaign, load_campaign
 from labctl.config.sample import load_sample
 from labctl.errors import InputError, LabctlError, RunFault
 from labctl.events import (
@@ -17,14 +18,17 @@ from labctl.export.run import export_run
 from labctl.heads.design import load_design
 from labctl.importing import import_run
 from labctl.picking import Pick, pick_sweep, pick_trace
-from labctl.readers import read_file, read_trace
+from labctl.readers import read_file, read_trace, read_traces
 from labctl.report import write_report
+from labctl.service.client import Client
 from labctl.store.run import load_traces
 from labctl.sweep import demo, init, resume, run_sweep, unload
 from labctl.trace import Trace
 
 __all__ = [
     "Alarm",
+    "Campaign",
+    "Client",
     "Event",
     "Finished",
     "InputError",
@@ -44,6 +48,7 @@ __all__ = [
     "export_run",
     "import_run",
     "init",
+    "load_campaign",
     "load_design",
     "load_results",
     "load_sample",
@@ -53,6 +58,7 @@ __all__ = [
     "plug_properties",
     "read_file",
     "read_trace",
+    "read_traces",
     "resume",
     "run_sweep",
     "unload",

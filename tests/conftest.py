@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 from labctl.cli.main import main
+from tests.service.isolation import _services_of_the_session, _services_of_the_test  # noqa: F401
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
