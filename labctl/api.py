@@ -20,6 +20,7 @@ from labctl.importing import import_run
 from labctl.picking import Pick, pick_sweep, pick_trace
 from labctl.readers import read_file, read_trace, read_traces
 from labctl.report import write_report
+from labctl.report.campaign import write_campaign
 from labctl.service.client import Client
 from labctl.store.run import load_traces
 from labctl.sweep import demo, init, resume, run_sweep, unload
@@ -62,5 +63,6 @@ __all__ = [
     "resume",
     "run_sweep",
     "unload",
+    "write_campaign",
     "write_report",
 ]
