@@ -1,7 +1,7 @@
 """Two 1 GB surveys compared, beside segyio reading them; and a million cells made into maps.
 
-Each figure is a whole process, from start to exit, by its CPU time. The files are in the page
-cache, which is the hardest case for the comparison: a disk would slow both sides alike.
+Each figure is a whole process, from start to exit, in seconds on the clock and of CPU. The files
+are in the page cache, which is the hardest case: a disk would slow both sides alike.
 """
 
 import json
@@ -9,6 +9,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -36,14 +37,15 @@ PEERS = {
 PEER = "import segyio\nfor path in sys.argv[1:]:\n  with segyio.open(path) as file:\n"
 
 
-def measure(code: str, *arguments: object, repeats: int) -> tuple[float, float]:
-    """The median CPU seconds and the most megabytes of a process."""
-    command = [sys.executable, "-c", MEASURE.format(code), *map(str, arguments)]
-    runs = [subprocess.run(command, check=True, capture_output=True) for _ in range(repeats)]
-    seconds, megabytes = zip(
-        *(json.loads(run.stdout.splitlines()[-1]) for run in runs), strict=True
-    )
-    return statistics.median(seconds), max(megabytes)
+def measure(code: str, *arguments: object, repeats: int) -> tuple[float, str, float]:
+    """A process's median seconds, the same as text with its CPU seconds, and its megabytes."""
+    command, runs = [sys.executable, "-c", MEASURE.format(code), *map(str, arguments)], []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        output = subprocess.run(command, check=True, capture_output=True).stdout
+        runs.append([time.perf_counter() - start, *json.loads(output.splitlines()[-1])])
+    seconds, cpu, megabytes = map(statistics.median, zip(*runs, strict=True))
+    return seconds, f"{seconds:.1f} s ({cpu:.1f} CPU)", megabytes
 
 
 def write_surveys(folder: Path, side: int) -> list[Path]:
@@ -65,18 +67,18 @@ def write_surveys(folder: Path, side: int) -> list[Path]:
 def compare_surveys(folder: Path, side: int, repeats: int) -> None:
     paths = write_surveys(folder, side)
     size = f"2 x {paths[0].stat().st_size / 1e9:.2f} GB"
-    peers = {name: measure(PEER + code, *paths, repeats=repeats)[0] for name, code in PEERS.items()}
-    for name, seconds in peers.items():
-        row(f"{size}: segyio reads them {name}", f"{seconds:.2f} s")
+    peers = {name: measure(PEER + code, *paths, repeats=repeats) for name, code in PEERS.items()}
+    for name, (_, text, _) in peers.items():
+        row(f"{size}: segyio reads them {name}", text)
     for name, options in {
         "a 400 ms window": ["--window", 1000, 1400],
         "a 400 ms window, no plots": ["--window", 1000, 1400, "--no-plots"],
         "all 3 s": ["--window", 0, 2998],
     }.items():
         words = ["field", "timelapse", *paths, *options, "--out", folder / "change"]
-        seconds, megabytes = measure(COMMAND, *words, repeats=repeats)
-        ratio = seconds / peers["trace by trace"]
-        figure = f"{seconds:.2f} s, {ratio:.1f}x, {megabytes:.0f} MB"
+        seconds, text, megabytes = measure(COMMAND, *words, repeats=repeats)
+        ratio = seconds / peers["trace by trace"][0]
+        figure = f"{text}, {ratio:.1f}x, {megabytes:.0f} MB"
         row(f"{size}: {name}", figure, "3x, 300 MB", ratio <= 3 and megabytes < 300)
     for path in paths:
         path.unlink()
@@ -109,9 +111,9 @@ def map_cells(folder: Path, shape: tuple[int, int, int], repeats: int) -> None:
         "maps as CSV and Irap": ["--no-plots", "--no-synthetic"],
         "with three volumes and four plots": [],
     }.items():
-        seconds, _ = measure(COMMAND, *words, *options, repeats=repeats)
+        seconds, text, _ = measure(COMMAND, *words, *options, repeats=repeats)
         what = f"{' x '.join(map(str, shape))} cells: {name}"
-        row(what, f"{seconds:.2f} s", "5 s", seconds < 5)
+        row(what, text, "5 s", seconds < 5)
 
 
 def main() -> None:

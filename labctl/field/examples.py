@@ -188,7 +188,7 @@ def _walkaway(out: OutputFolder) -> None:
     )
     tool = (depth / 70)[:, None]
     traces = np.stack([motion.real, motion.imag * np.cos(tool), motion.imag * np.sin(tool)], 1)
-    headers = {(41, "i4"): -np.repeat(depth, 3), (37, "i4"): np.repeat(offset, 3)}
+    headers = {(41, "i4"): -np.repeat(depth, 3), (73, "i4"): 100 * np.repeat(offset, 3)}
     headers[29, "i2"] = np.tile([12, 14, 13], depth.size)
     title = "Made-up walkaway VSP."
     write_volume(

@@ -9,10 +9,10 @@ import numpy as np
 from labctl.errors import InputError
 from labctl.field.columns import write_numbers
 from labctl.field.logs import Layers
+from labctl.field.matching import sample_window
 from labctl.field.output import OutputFolder, no_progress
 from labctl.field.pairing import TracePairs
 from labctl.field.psei_inputs import Wavelet
-from labctl.field.surveys import sample_window
 from labctl.field.volume_writer import volume_writer
 from labctl.field.volumes import Volume, blocks
 from labctl.rockphysics.checks import Array, caution

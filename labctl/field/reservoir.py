@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 
 from labctl import rockphysics
 from labctl.errors import InputError
-from labctl.field.rock import RockModel, build_rock
+from labctl.field.rock import RockModel, rock_from_numbers
 from labctl.field.scenario_file import (
     ConditionsTable,
     FluidSpec,
     LogTable,
+    RockTable,
     Scenario,
     StateTable,
     load_scenario,
@@ -227,7 +228,7 @@ def open_reservoir(path: Path, progress: Progress | None = None) -> Reservoir:
 def build_reservoir(path: Path, scenario: Scenario, progress: Progress | None = None) -> Reservoir:
     """Build the scenario's rock, and tie it to the log if there is one."""
     with located(path):
-        reservoir = Reservoir(path, scenario, build_rock(scenario.rock, path.parent, progress))
+        reservoir = Reservoir(path, scenario, _build_rock(scenario.rock, path.parent, progress))
     if scenario.log is None:
         return reservoir
     with located(f"{path}: log, in state '{scenario.states[0].name}'"), collected_warnings():
@@ -240,6 +241,16 @@ def build_reservoir(path: Path, scenario: Scenario, progress: Progress | None = 
             log = log.model_copy(update={"vp": log.vp * short})
             tied = _tied_to_log(reservoir, uncracked, log)
         return tied
+
+
+def _build_rock(rock: RockTable, folder: Path, progress: Progress | None) -> RockModel:
+    if not rock.run:
+        return rock_from_numbers(rock)
+    # The analysis of runs takes most of a second to load.
+    from labctl.analysis import load_results
+    from labctl.field.measured_rock import rock_from_runs
+
+    return rock_from_runs(rock, [load_results(folder / name, progress) for name in rock.run])
 
 
 def _tied_to_log(reservoir: Reservoir, cells: Cells, log: LogTable) -> Reservoir:

@@ -2,7 +2,7 @@
 
 from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -10,8 +10,10 @@ from labctl.errors import InputError
 from labctl.field.columns import write_numbers
 from labctl.field.horizons import Horizon
 from labctl.field.maps import MapGrid, grid_of, write_iraps
+from labctl.field.matching import Matching, SampleWindow, design_window, equations, sample_window
 from labctl.field.output import OutputFolder, no_progress
 from labctl.field.pairing import TracePairs
+from labctl.field.threads import in_threads
 from labctl.field.volume_writer import volume_writer
 from labctl.field.volumes import Volume, blocks
 from labctl.rockphysics.checks import Array, caution
@@ -20,7 +22,6 @@ from labctl.seismic import difference, shifts
 from labctl.seismic.traces import TimeAxis, cut
 from labctl.trace import Progress
 
-FEWEST_SAMPLES = 5
 _DESIGN_TRACES = 2000
 """A survey's one filter is designed on this many traces, spread evenly."""
 _SECTION_TRACES = 400
@@ -29,69 +30,6 @@ _VOLUMES = {
     "monitor-matched": "The monitor after cross-equalisation and warping.",
     "shift": "How much later the monitor is, in ms, at each time of the baseline.",
 }
-
-
-@dataclass(frozen=True, kw_only=True)
-class Matching:
-    """What is done to a monitor before it is subtracted. Times are in s."""
-
-    design_window: tuple[float, float] | None = None
-    """Where the cross-equalisation filter is designed. None is no filter."""
-    filter_points: int = 41
-    per_trace: bool = False
-    warp_window: float | None = None
-    """The length of the sliding window. None is no warping."""
-    most_shift: float = 0.02
-
-    def most_samples(self, axis: TimeAxis) -> int:
-        return int(np.clip(np.ceil(self.most_shift / axis.dt - 1e-9), 1, axis.count))
-
-    def sliding_shift(self, base: Array, monitor: Array, axis: TimeAxis) -> Array:
-        """In samples."""
-        assert self.warp_window is not None
-        length = min(round(self.warp_window / axis.dt) + 1, axis.count)
-        if length < 2 * FEWEST_SAMPLES:
-            raise InputError(f"--warp-window holds fewer than {2 * FEWEST_SAMPLES} samples")
-        return shifts.sliding_shift(base, monitor, length, self.most_samples(axis))
-
-
-@dataclass(frozen=True, eq=False)
-class SampleWindow:
-    """The samples that are compared: as many on each trace, from each one's own first."""
-
-    first: Array
-    count: int
-    valid: Array
-    """False where the horizon has a gap, or takes the window off the record."""
-
-    def start(self, rows: slice | Array, origin: int = 0) -> Array | int:
-        """One number where all these traces start together."""
-        first = self.first[rows] - origin
-        return first if np.ptp(first) else int(first[0])
-
-
-def sample_window(
-    flag: str, times: tuple[float, float], axis: TimeAxis, count: int, hung: Array | None = None
-) -> SampleWindow:
-    """A window on `count` traces: at fixed times, or at times counted from those of `hung`."""
-    shown = f"{flag} {times[0] * 1e3:g} to {times[1] * 1e3:g} ms"
-    if times[0] >= times[1]:
-        raise InputError(f"{shown}: its start is not before its end")
-    if hung is None:
-        first, length = axis.span(max(times[0], axis.start), min(times[1], axis.end))
-        starts, valid = np.broadcast_to(first, count), np.broadcast_to(True, count)
-        beyond = times[0] < axis.start - 1.5 * axis.dt or times[1] > axis.end + 1.5 * axis.dt
-        caution(beyond and length >= FEWEST_SAMPLES, f"{shown} is cut to the record")
-    else:
-        length = round((times[1] - times[0]) / axis.dt) + 1
-        exact = np.rint((hung + times[0] - axis.start) / axis.dt)
-        valid = (exact >= 0) & (exact + length <= axis.count)
-        starts = np.where(valid, exact, exact[valid][0] if valid.any() else 0).astype(int)
-        off = ~valid & np.isfinite(hung)
-        caution(off & valid.any(), f"{shown} runs off the record, which leaves a gap")
-    if length < FEWEST_SAMPLES or not valid.any():
-        raise InputError(f"{shown} holds fewer than {FEWEST_SAMPLES} of the record's {axis}")
-    return SampleWindow(starts, length, valid)
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,7 +144,7 @@ class SurveyComparison:
         names = [*difference.ATTRIBUTES, *["unmatched_nrms_percent"] * changed]
         maps = {name: np.empty(count, np.float32) for name in names}
         weight = matching.filter_points // 4 if matching.per_trace else 1
-        with ExitStack() as stack, np.errstate(invalid="ignore", over="ignore"):
+        with ExitStack() as stack:
             puts = {
                 name: stack.enter_context(
                     volume_writer(
@@ -216,9 +154,10 @@ class SurveyComparison:
                 for name, text in list(_VOLUMES.items())[: 1 + changed + warping]
                 if volumes
             }
-            for rows in blocks(count, self._axis.count * max(weight, 1)):
+            parts = list(blocks(count, self._axis.count * max(weight, 1)))
+            results = in_threads(partial(self._block, whole=changed or bool(puts)), parts)
+            for rows, (found, traces) in zip(parts, results, strict=True):
                 progress("Comparing the surveys", rows.start, count)
-                found, traces = self._block(rows, whole=changed or bool(puts))
                 for name, values in found.items():
                     maps[name][rows] = np.where(self._window.valid[rows], values, np.nan)
                 for name, put in puts.items():
@@ -226,6 +165,7 @@ class SurveyComparison:
             self._check(maps)
         return SurveyDifference(self._pairs, maps)
 
+    @np.errstate(invalid="ignore", over="ignore")
     def _block(self, rows: slice, whole: bool) -> tuple[dict[str, Array], dict[str, Array]]:
         """The attributes of some traces and, if `whole`, their part of each volume."""
         window, extra, dt = self._window, self._margin, self._axis.dt
@@ -283,27 +223,3 @@ class SurveyComparison:
             return SectionPair("", "Depth (m)", depth[rows], self._axis, base, monitor, window)
         title = f"{names[0]} {line[rows[0]]}"
         return SectionPair(title, names[1], along[rows], self._axis, base, monitor, window)
-
-
-def design_window(
-    matching: Matching, axis: TimeAxis, count: int, hung: Array | None = None
-) -> SampleWindow:
-    """The window of `--equalise`, which must be well over the filter's length."""
-    assert matching.design_window is not None
-    window = sample_window("--equalise", matching.design_window, axis, count, hung)
-    needed = matching.filter_points * (2 if matching.per_trace or count == 1 else 1)
-    if window.count < needed:
-        raise InputError(
-            f"--equalise holds {window.count} samples, and a filter of {matching.filter_points} "
-            f"points needs {needed}; widen it, or lower --filter-points"
-        )
-    return window
-
-
-def equations(
-    window: SampleWindow, rows: slice | Array, points: int, base: Array, monitor: Array
-) -> tuple[Array, Array]:
-    """The normal equations of each trace's matching filter, in the design window."""
-    first = window.start(rows)
-    wider = cut(monitor, first - points // 2, window.count + points - 1)
-    return difference.normal_equations(cut(base, first, window.count), wider)

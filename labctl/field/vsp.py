@@ -8,8 +8,8 @@ import numpy as np
 
 from labctl.errors import InputError
 from labctl.field.columns import write_numbers
+from labctl.field.matching import Matching, design_window, equations, sample_window
 from labctl.field.output import OutputFolder, no_progress
-from labctl.field.surveys import Matching, design_window, equations, sample_window
 from labctl.field.volume_writer import write_volume
 from labctl.field.vsp_files import VspTraces
 from labctl.rockphysics.checks import Array, caution

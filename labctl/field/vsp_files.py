@@ -75,14 +75,16 @@ def read_vsp(path: Path, layout: VspLayout) -> VspTraces:
 
 
 def _offsets(volume: Volume) -> Array:
-    """From bytes 37-40, or else from the coordinates of source and receiver."""
+    """From bytes 37-40, or else from the coordinates. The farthest source's side is positive."""
     header = volume.header
     if header["offset"].any():
         return header["offset"] * volume.metres
     source, group = (header[f"{end}_x"] + 1j * header[f"{end}_y"] for end in ("source", "group"))
-    apart = scaled(np.abs(source - group), header["xy_scalar"]) * volume.metres
+    line = source - group
+    ahead = (line * line[np.abs(line).argmax()].conj()).real >= 0
+    apart = scaled(np.where(ahead, 1, -1) * np.abs(line), header["xy_scalar"]) * volume.metres
     # One end with map coordinates and the other with none says nothing of the offset.
-    return apart if (source.any() and group.any()) or apart.max() < 20_000 else 0 * apart
+    return apart if (source.any() and group.any()) or np.abs(apart).max() < 20_000 else 0 * apart
 
 
 def _read_geometry(path: Path, count: int, survey: Path) -> dict[str, Array]:

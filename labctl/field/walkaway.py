@@ -42,9 +42,10 @@ class Walkaway:
         write_numbers(out.file("reflections.csv"), self.table)
         headers = {(41, "i4"): -np.rint(self.table["depth_m"] * 100)}
         headers[69, "i2"] = np.full(len(self.table["depth_m"]), -100)
-        headers[37, "i4"] = np.rint(self.table["offset_m"])
+        # Offsets that vary in bytes 37-40 would make other programs take the file for gathers.
+        headers[73, "i4"] = np.rint(self.table["offset_m"] * 100)
         for name, traces in self.rotated.items():
-            title = f"Walkaway VSP, {name}. Offset in bytes 37-40, receiver elevation in 41-44."
+            title = f"Walkaway VSP, {name}. Offset in bytes 73-76, receiver elevation in 41-44."
             write_volume(out.file(f"{name}.sgy"), traces, self.axis, title, more=headers)
         step = float(self.depth[1] - self.depth[0])
         axis = TimeAxis(self.depth[0] / 1e3, step / 1e3, self.depth.size)

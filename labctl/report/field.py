@@ -1,4 +1,4 @@
-"""Plots for `labctl model`: pressure laws, reflections, gathers and scenarios."""
+"""Plots for `labctl model`: phase velocities, reflections, gathers and scenarios."""
 
 from collections.abc import Mapping, Sequence
 
@@ -8,23 +8,13 @@ from matplotlib.figure import Figure
 
 from labctl import rockphysics
 from labctl.field.cells import CellResults
-from labctl.field.core import Cracks, RunFit
 from labctl.field.scenario import ScenarioResults
 from labctl.report.style import COLOURS, MARKERS, figure, plain
 from labctl.rockphysics.anisotropy import PhaseVelocities
 from labctl.rockphysics.checks import Array
 from labctl.rockphysics.seismic import Gather
 
-_DIFFERENTIAL = "Differential pressure (MPa)"
 _ANGLE = "Angle of incidence (°)"
-_LABELS = {
-    "vp_m_s": "Vp (m/s)",
-    "vs_m_s": "Vs (m/s)",
-    "vs1_m_s": "Vs1 (m/s)",
-    "vs2_m_s": "Vs2 (m/s)",
-    "bulk_gpa": "Bulk modulus (GPa)",
-    "shear_gpa": "Shear modulus (GPa)",
-}
 _MOST_DOTS = 20_000
 
 
@@ -37,38 +27,6 @@ def _panels(count: int, across: int, width: float, height: float) -> tuple[Figur
     down = -(-count // across)
     drawing = figure(width * across, height * down)
     return drawing, [drawing.add_subplot(down, across, n + 1) for n in range(count)]
-
-
-def law_figure(fits: Sequence[RunFit]) -> Figure:
-    """Each column's points, with its laws and their 95% bands."""
-    columns = list(dict.fromkeys(each.column for each in fits))
-    series = list(dict.fromkeys((each.fluid, each.path) for each in fits))
-    drawing, panels = _panels(len(columns), 2, 4.2, 3.2)
-    for each in fits:
-        axes, index = panels[columns.index(each.column)], series.index((each.fluid, each.path))
-        colour, rising = _colour(index), each.path == "loading"
-        pressure = np.linspace(each.fit.lowest, each.fit.highest, 120)
-        axes.fill_between(pressure / 1e6, *each.fit.band(pressure), color=colour, alpha=0.2, lw=0)
-        axes.plot(pressure / 1e6, each.fit.law(pressure), "-" if rising else "--", color=colour)
-        axes.plot(
-            each.differential / 1e6,
-            each.values,
-            "o",
-            color=colour,
-            markersize=4,
-            markerfacecolor=colour if rising else "white",
-            label=plain(f"{each.fluid}, {each.path}"),
-        )
-        axes.set(xlabel=_DIFFERENTIAL, ylabel=_LABELS.get(each.column, each.column))
-    panels[0].legend(loc="lower right")
-    return drawing
-
-
-def crack_figure(cracks: Cracks) -> Figure:
-    drawing, (axes,) = _panels(1, 1, 5.5, 3.6)
-    axes.errorbar(cracks.differential / 1e6, cracks.crack_density, cracks.sd, fmt="o", capsize=2)
-    axes.set(xlabel=_DIFFERENTIAL, ylabel="Crack density (± 1 sd)", ylim=(0, None))
-    return drawing
 
 
 def phase_figure(degrees: Array, speeds: PhaseVelocities) -> Figure:

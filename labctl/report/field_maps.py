@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib import colormaps
@@ -11,9 +12,11 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2D
 
 from labctl.field.maps import MapGrid
-from labctl.field.ranking import Ranking
 from labctl.report.style import figure, plain
 from labctl.rockphysics.checks import Array
+
+if TYPE_CHECKING:
+    from labctl.field.ranking import Ranking
 
 GAP = "#c8c8c8"
 _MOST_PIXELS = 500
@@ -28,8 +31,6 @@ TIMELAPSE = {
 SIMULATOR = {
     "pore_change_mpa": "Change in pore pressure (MPa)",
     "p_impedance_change_percent": "Change in P impedance (%)",
-    "vp_change_percent": "Change in Vp (%)",
-    "vs1_change_percent": "Change in Vs1 (%)",
     "vp_vs1_change_percent": "Change in Vp/Vs1 (%)",
     "pp_shift_ms": "PP delay below the zone (ms)",
     "monitor_splitting_percent": "Shear-wave splitting, monitor (%)",
@@ -78,12 +79,12 @@ def chosen(maps: Mapping[str, Array], titles: Mapping[str, str]) -> list[MapPane
     ]
 
 
-def simulator_panels(changes: Mapping[str, Array], states: Mapping[str, Array]) -> list[MapPanel]:
-    """The two saturations that changed most, and then what a survey sees."""
-    fluids = [name for name in changes if name.startswith("s_")]
-    fluids.sort(key=lambda name: -np.nansum(np.abs(changes[name])))
-    titles = {name: f"Change in saturation of {name[2:-7]}" for name in fluids[:2]} | SIMULATOR
-    return chosen({**changes, **states}, titles)
+def simulator_panels(maps: Mapping[str, Array], brief: bool) -> list[MapPanel]:
+    """The saturation that rose most, and then what a survey sees: all of it, or the main part."""
+    fluids = [name for name in maps if name.startswith("s_")]
+    risen = max(fluids, key=lambda name: np.nansum(maps[name]))
+    titles = {risen: f"Change in saturation of {risen[2:-7]}"} | SIMULATOR
+    return chosen(maps, titles)[: 3 if brief else None]
 
 
 def maps_figure(grid: MapGrid, panels: Sequence[MapPanel], title: str = "") -> Figure:
@@ -150,7 +151,7 @@ def _draw_map(axes: Axes, bar: Axes, grid: MapGrid, panel: MapPanel) -> None:
     bar.grid(False)
 
 
-def ranking_figure(ranking: Ranking) -> Figure:
+def ranking_figure(ranking: "Ranking") -> Figure:
     """The observed map beside the best cases, all on its colour scale."""
     signed = "change" in ranking.column or "shift" in ranking.column
     scale = limits(ranking.observed, signed)

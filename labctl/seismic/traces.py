@@ -90,26 +90,24 @@ def band_pass(traces: Array, dt: float, corners: Sequence[float]) -> Array:
 
 
 @cache
-def _derivatives() -> tuple[Array, Array]:
-    """Matrices from the samples around a point to their polynomial's factors, and its slope's."""
+def _polynomials() -> Array:
+    """From the samples around a point to the factors of their polynomial, its slope and bend."""
     factors = np.linalg.inv(np.vander(np.arange(-REACH, REACH + 1.0), increasing=True))
-    return factors, factors[1:] * np.arange(1, len(factors))[:, None]
+    derive = np.diag(np.arange(1.0, len(factors)), 1)
+    return np.array([factors, derive @ factors, derive @ derive @ factors])
 
 
 def refine_peak(curves: Array, index: Array) -> tuple[Array, Array]:
     """The position and height of each curve's maximum near sample `index`, between samples."""
-    near = cut(curves, index - REACH, 2 * REACH + 1).T.astype(float)
-    factors, slope = (matrix @ near for matrix in _derivatives())
-    bend = slope[1:] * np.arange(1, len(slope))[:, None]
-
-    def value(rows: Array, x: Array) -> Array:
-        return np.polynomial.polynomial.polyval(x, rows, tensor=False)
-
+    factors = _polynomials() @ cut(curves, index - REACH, 2 * REACH + 1).T.astype(float)
     offset = np.zeros(len(curves))
+    height, slope, bend = factors[:, 0]
     with np.errstate(divide="ignore", invalid="ignore"):
-        for _ in range(4):
-            offset = np.clip(offset - value(slope, offset) / value(bend, offset), -1, 1)
-    return index + offset, value(factors, offset)
+        for _ in range(3):
+            offset = np.clip(offset - slope / bend, -1, 1)
+            powers = np.vander(offset, 2 * REACH + 1, increasing=True)
+            height, slope, bend = np.einsum("kpn,np->kn", factors, powers)
+    return index + offset, height
 
 
 def local_maxima(traces: Array) -> Array:

@@ -148,11 +148,13 @@ def delay_between(base: Array, monitor: Array, picks: tuple[Array, Array], perio
     """How many samples later the monitor's direct wave is, by correlation around the picks."""
     half, extra = int(0.75 * period) + 1, margin(int(period / 4) + 2)
     old, new = (np.rint(np.nan_to_num(each)).astype(int) for each in picks)
-    shift, _ = window_shift(
-        cut(base, old - half, 2 * half + 1),
-        cut(monitor, new - half - extra, 2 * (half + extra) + 1),
+    window = cut(base, old - half, 2 * half + 1)
+    # The baseline against itself gives the bias of a wavelet that the record's start cuts off.
+    shift, bias = (
+        window_shift(window, cut(traces, at - half - extra, 2 * (half + extra) + 1))[0]
+        for traces, at in ((monitor, new), (base, old))
     )
-    return np.where(np.isfinite(picks[0] + picks[1]), new - old + shift, np.nan)
+    return np.where(np.isfinite(picks[0] + picks[1]), new - old + shift - bias, np.nan)
 
 
 def deconvolve(fields: Wavefields, breaks: FirstBreaks, period: float) -> Array:

@@ -83,6 +83,31 @@ def model(cli):
 
 
 @pytest.fixture
+def field(cli):
+    """The JSON of `labctl field`, which writes into `out` and draws nothing."""
+
+    def ask(words, *more, out="out"):
+        done = cli("field", *words.split(), *more, "--out", out, "--no-plots", "--json")
+        assert done.code == 0, done.err
+        return json.loads(done.out)
+
+    return ask
+
+
+@pytest.fixture
+def field_refusal(cli):
+    """The one line with which `labctl field` refuses, having written nothing."""
+
+    def ask(words, *more):
+        done = cli("field", *words.split(), *more, "--out", "refused", "--no-plots")
+        assert (done.code, done.out, done.err.count("\n")) == (2, "", 1), done.err
+        assert not list(Path("refused").glob("*"))
+        return done.err
+
+    return ask
+
+
+@pytest.fixture
 def refusal(cli):
     """The one line with which `labctl model` refuses."""
 

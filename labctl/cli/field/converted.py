@@ -160,7 +160,7 @@ def psei(args: Args) -> Result:
         )
         states = inversion.write(out, progress)
     if not args.no_plots:
-        from labctl.report.field_sections import psei_crossplot, psei_figure
+        from labctl.report.field_psei import psei_crossplot, psei_figure
 
         options.save_plot(out, "section", psei_figure(inversion))
         options.save_plot(out, "crossplot", psei_crossplot(inversion))

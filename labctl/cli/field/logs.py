@@ -112,7 +112,7 @@ def substitute(args: Args) -> Result:
     found = substitute_along_log(args.log, change, sorted(set(args.angles)), args.frequency)
     found.write(out)
     if not args.no_plots:
-        from labctl.report.field_sections import substitution_figure
+        from labctl.report.field_logs import substitution_figure
 
         options.save_plot(out, "substitution", substitution_figure(found))
     return found.summary() | options.written(out)

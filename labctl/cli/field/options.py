@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from labctl.field.horizon_files import HorizonOptions
+    from labctl.field.matching import Matching
     from labctl.field.output import OutputFolder
-    from labctl.field.surveys import Matching
     from labctl.field.volumes import HeaderBytes
 
 _BYTES = {"inline": 189, "crossline": 193, "x": 181, "y": 185, "depth": 41}
@@ -97,7 +97,7 @@ def horizon_options(args: Args) -> "HorizonOptions":
 
 
 def matching(args: Args) -> "Matching":
-    from labctl.field.surveys import Matching
+    from labctl.field.matching import Matching
 
     above_zero(args, "max_shift", "warp_window")
     per_trace = getattr(args, "per_trace", False)

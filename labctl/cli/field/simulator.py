@@ -65,7 +65,8 @@ def simulator(args: Args) -> Result:
         for index, zone in enumerate(found.zones):
             part = f", {zone.name}" if found.prefix(index) else ""
             title = f"{found.scenario.name}{part}: {base} to {monitor}"
-            drawing = maps_figure(found.grid, simulator_panels(zone.changes, zone.states), title)
+            panels = simulator_panels(zone.changes | zone.states, brief=bool(part))
+            drawing = maps_figure(found.grid, panels, title)
             options.save_plot(out, f"{found.prefix(index)}maps", drawing)
         if survey:
             from labctl.report.field_sections import difference_figure

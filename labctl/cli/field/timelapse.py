@@ -39,14 +39,17 @@ def timelapse(args: Args) -> Result:
     Every change is monitor minus baseline, and a positive shift means that the monitor is later.
     The monitor is compared as it is, unless --equalise or --warp is given.
     """
-    from labctl.field.horizon_files import read_horizon
     from labctl.field.maps import summarise
     from labctl.field.pairing import pair_traces
     from labctl.field.surveys import SurveyComparison
     from labctl.field.volumes import Volume
 
     out, matching = options.output(args), options.matching(args)
-    horizon = args.horizon and read_horizon(args.horizon, options.horizon_options(args))
+    horizon = None
+    if args.horizon:
+        from labctl.field.horizon_files import read_horizon
+
+        horizon = read_horizon(args.horizon, options.horizon_options(args))
     with progress_bar() as progress:
         where = options.header_bytes(args)
         base, monitor = (
