@@ -27,6 +27,13 @@ _FIGURES = {
     "Splitting": ("splitting", "shear_delay_us"),
     "Attenuation": ("qp", "qs1", "qs2", "inverse_qp", "inverse_qs1", "inverse_qs2"),
 }
+_OTHER_AXES = "axial_mpa", "pore_mpa", "temperature_c", "elapsed_s"
+_ALSO_AGAINST = {
+    "Velocities": _OTHER_AXES,
+    "Moduli": _OTHER_AXES[:3],
+    "Splitting": _OTHER_AXES[:1],
+    "Attenuation": _OTHER_AXES,
+}
 _FEWER = {"Moduli": ("bulk_gpa", "shear_gpa", "poisson")}
 """The subplots of a figure against anything but its main axis."""
 
@@ -166,7 +173,7 @@ def curve_plots(runs: Mapping[str, Results], unit: str) -> Iterator[tuple[str, P
     # Held stages would be piles of markers here, and have figures of their own.
     held = [one for some in apart.values() for one in some if one.branch.direction == CONSTANT]
     moving = [one for one in series if all(one is not other for other in held)] or series
-    rest = " Stages that hold it constant are drawn apart." * (len(moving) < len(series))
+    rest = " Stages that hold it constant are not in this figure." * (len(moving) < len(series))
     for title, columns in _FIGURES.items():
         if main is None:
             subplots = [_side_by_side(series, column) for column in columns]
@@ -177,6 +184,8 @@ def curve_plots(runs: Mapping[str, Results], unit: str) -> Iterator[tuple[str, P
         caption = f"{title} against {main.name}.{rest} {ERROR_BARS}"
         yield title, _plot(title.lower(), caption, moving, columns, main)
         for axis, some in apart.items():
+            if axis.column not in _ALSO_AGAINST[title]:
+                continue
             caption = f"{title} against {axis.name}, in the stages that vary it. {ERROR_BARS}"
             name = f"{title.lower()}-against-{axis.name.replace(' ', '-')}"
             yield title, _plot(name, caption, some, _FEWER.get(title, columns), axis)
@@ -201,8 +210,7 @@ def _axes(
     runs: Mapping[str, Results], series: Sequence[BranchSeries], unit: str
 ) -> list[Abscissa | None]:
     """The main x axis, and what else was varied. None sets runs with no such axis side by side."""
-    columns = "axial_mpa", "pore_mpa", "temperature_c", "elapsed_s"
-    varied = [column for column in columns if any(_varies(one, column) for one in series)]
+    varied = [column for column in _OTHER_AXES if any(_varies(one, column) for one in series)]
     differential = np.concatenate([r.column("differential_mpa") for r in runs.values()])
     if span(differential) > 0.3 or (not varied and any(map(has_pressure, runs.values()))):
         varied.insert(0, "differential_mpa")

@@ -8,7 +8,7 @@ from labctl.analysis import Results
 from labctl.analysis.headings import heading, proper_name
 from labctl.field.comparison import GassmannComparison
 from labctl.report.curves import BranchSeries, abscissa
-from labctl.report.plot import BLACK, ERROR_BARS, GREY, Curve, Plot, Subplot
+from labctl.report.plot import BLACK, GREY, Curve, Plot, Subplot
 from labctl.units import from_si
 
 _QUANTITIES = {"vp": ("vp_m_s", 1.0), "vs": ("vs_m_s", 1.0), "bulk": ("bulk_gpa", 1e-9)}
@@ -24,7 +24,7 @@ def gassmann_plot(found: GassmannComparison, dry: Results, unit: str) -> Plot:
         measured = Curve(proper_name(fluid), pressure[at], [], style=style, names=names)
         predicted = replace(measured, label="Gassmann's prediction", marker="dash", colour=BLACK)
         for name, (column, scale) in _QUANTITIES.items():
-            curves = [curve for one in _dry_series(dry) for curve in one.curves(column, axis)]
+            curves = [_as_band(c) for one in _dry_series(dry) for c in one.curves(column, axis)]
             for look, values, sds in (
                 (predicted, found.predicted, found.predicted_sd),
                 (measured, found.measured, found.measured_sd),
@@ -32,8 +32,16 @@ def gassmann_plot(found: GassmannComparison, dry: Results, unit: str) -> Plot:
                 y, sd = (getattr(each, name)[at] * scale for each in (values, sds))
                 curves.append(replace(look, y=y, y_sd=sd))
             subplots.append(Subplot(axis.label, heading(column), curves))
-    caption = f"{_misfit(found)} Steps that rest on an ambiguous pick are left out. {ERROR_BARS}"
+    caption = f"{_misfit(found)} Ambiguous picks are left out. Bars and bands are one sd."
     return Plot("gassmann", caption, subplots, height=150.0)
+
+
+def _as_band(curve: Curve) -> Curve:
+    """A dry curve without markers, which would compete with those of the saturated steps."""
+    y, sd = np.where(curve.doubted, np.nan, curve.numbers(curve.y)), curve.numbers(curve.y_sd)
+    if not curve.line or np.isfinite(y).sum() < 2:
+        return curve
+    return replace(curve, markers=False, y_sd=None, band=(y - sd, y + sd))
 
 
 def _dry_series(dry: Results) -> list[BranchSeries]:

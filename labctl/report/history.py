@@ -61,7 +61,13 @@ def history_plot(results: Results, unit: str) -> Plot:
             "temperature", *curves["temperature"], markers=False, line="solid", colour=BLACK
         )
         subplots.append(Subplot(x_label, "Temperature (°C)", [replace(heat, in_legend=False)]))
-    return Plot("pressure-path", "The path as measured.", subplots, across=1, height=130.0)
+    return Plot(
+        "pressure-path",
+        "The conditions that the plug went through, as measured.",
+        subplots,
+        across=1,
+        height=130.0,
+    )
 
 
 def _telemetry(run: Path) -> Array:

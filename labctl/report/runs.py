@@ -61,11 +61,11 @@ def write_runs(
     folder.mkdir(parents=True, exist_ok=True)
     figures = write_page(page, out, progress)
     plots = [plot for section in page.sections for plot in section.plots]
-    for plot in plots:
-        if plot.name in figures:
-            write_atomic(folder / f"{plot.name}.svg", figures[plot.name])
-        else:
-            (folder / f"{plot.name}.svg").unlink(missing_ok=True)
+    absent = [folder / f"{plot.name}.svg" for plot in plots if plot.name not in figures]
+    for file in (*absent, *folder.glob("*-against-*.svg")):
+        file.unlink(missing_ok=True)
+    for name, svg in figures.items():
+        write_atomic(folder / f"{name}.svg", svg)
     if journal is not None:
         save_with_data([plot for plot in plots if plot.filled], journal_folder(out), journal)
     return out

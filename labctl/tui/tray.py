@@ -22,9 +22,11 @@ _LONGEST_NAME = 24
 class TrayApp(App[None]):
     """Leads the operator through a tray of plugs."""
 
+    TITLE = "labctl tray"
     CSS_PATH = "app.tcss"
     CSS = """
     #tray-plugs { height: auto; border: round $foreground 35%; padding: 0 1; text-wrap: nowrap; }
+    #tray-plugs { border-title-color: $foreground; border-title-style: bold; }
     #tray-traces { height: 1fr; border: round $foreground 35%; }
     #tray-message { height: auto; min-height: 2; max-height: 4; padding: 0 1; }
     """

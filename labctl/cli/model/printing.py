@@ -50,4 +50,6 @@ def _table(rows: Sequence[Result]) -> str:
     keys = list(dict.fromkeys(key for row in rows for key in row))
     cells = [keys, *([_cell(row.get(key)) for key in keys] for row in rows)]
     across, down = format_table(cells), format_table(list(zip(*cells, strict=True)))
+    if "\n\n" in across:  # Numbers tie each row to its parts in the other blocks.
+        across = format_table([[str(number or "#"), *line] for number, line in enumerate(cells)])
     return min(across, down, key=lambda text: text.count("\n\n"))
