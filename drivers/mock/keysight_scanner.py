@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, Literal
 
 from drivers.mock.base import Now
-from drivers.mock.keysight_34970a import Cards, Keysight34970A
+from drivers.mock.keysight_34970a import Cards, Keysight34970AEmulator
 from drivers.mock.scpi import Call, block
 from drivers.mock.scpi_values import Flag, Kind, Number, Refusal, Word, nearest
 
@@ -33,7 +33,7 @@ _FIELDS = ("UNIT", "TIME", "CHANnel", "ALARm")
 Multiplexers = Mapping[Literal[1, 2, 3], Literal["34901A", "34902A", "34908A"]]
 
 
-class Keysight34970AScanner(Keysight34970A):
+class Keysight34970AScanner(Keysight34970AEmulator):
     """`signal("201")` is the truth on a channel, in V or K. NaN is an open circuit.
 
     `cards` are switch cards in the same mainframe.

@@ -44,7 +44,7 @@ def line_through(x: Array, y: Array) -> tuple[Slope, Slope]:
     spread = float(x @ x)
     slope = float(x @ (y - centre)) / spread if spread else 0.0
     scatter = float(np.linalg.norm(y - centre - slope * x)) / math.sqrt(max(len(x) - 2, 1))
-    slope_sd = scatter / math.sqrt(spread) if spread else math.inf
+    slope_sd = scatter / math.sqrt(spread) if spread else math.nan
     return Slope(centre, scatter / math.sqrt(len(x))), Slope(slope, slope_sd)
 
 

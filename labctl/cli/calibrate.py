@@ -153,23 +153,26 @@ def _recorded(args: argparse.Namespace, lengths: list[float]) -> list["Standard"
     from labctl.analysis.standards import from_run
     from labctl.analysis.zero_times import MATERIALS, check_lengths
     from labctl.cli.console import drive
+    from labctl.config.rig import load_rig
+    from labctl.service.handover import lent
     from labctl.sweep import record_heads, unused_name
 
     check_lengths(lengths or [0.0])
     material = _material(args.standard or "")
     standards = []
-    for length in lengths or [0.0]:
-        name = f"standard-{length * 1e3:g}mm" if length else "face-to-face"
-        folder = record_heads(
-            args.rig,
-            unused_name(f"{args.out.with_suffix('')}-{name}"),
-            plan=args.plan,
-            length=length or None,
-            name=name,
-            material=material if material in MATERIALS else "aluminium",
-            drive=drive,
-        )
-        standards.append(from_run(folder, length))
+    with lent(load_rig(args.rig)):
+        for length in lengths or [0.0]:
+            name = f"standard-{length * 1e3:g}mm" if length else "face-to-face"
+            folder = record_heads(
+                args.rig,
+                unused_name(f"{args.out.with_suffix('')}-{name}"),
+                plan=args.plan,
+                length=length or None,
+                name=name,
+                material=material if material in MATERIALS else "aluminium",
+                drive=drive,
+            )
+            standards.append(from_run(folder, length))
     return standards
 
 

@@ -13,7 +13,7 @@ from drivers.registry import driver_class
 from drivers.sensor import PROBES
 from labctl.config import toml
 from labctl.config.fields import AnyCase, Area, Force, Length, Number, Pressure, PressureRate
-from labctl.config.instruments import Instrument
+from labctl.config.instruments import InstrumentConfig
 from labctl.config.toml import KeyProblem, fold_key
 from labctl.errors import InputError, suggestion
 from labctl.quantities import QUANTITIES, STRAINS, Measurand, Quantity
@@ -73,7 +73,7 @@ def _named_channels(value: object) -> object:
 Word = Annotated[str, BeforeValidator(_word), Field(min_length=1, max_length=60)]
 
 
-class SensorConfig(Instrument):
+class SensorConfig(InstrumentConfig):
     """One `[sensors.NAME]` table: an instrument that only measures."""
 
     role = "sensor"

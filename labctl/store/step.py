@@ -98,7 +98,7 @@ def write_step(place: Any, step: Step) -> None:
 def _content(step: Step) -> FileContent:
     def attributes(trace: Trace) -> images.Attributes:
         return {
-            "units": "V",
+            "units": trace.unit,
             "t0_s": float(trace.t0),
             "dt_s": float(trace.dt),
             "clipped": int(trace.clipped),

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from drivers.errors import SetupError
-from drivers.mock import EMULATORS, make_emulator
+from drivers.mock import make_emulator
 from labctl.config.channels import ChannelConfig, SensorConfig, along, input_of
 from labctl.config.rig import RigConfig
 from labctl.errors import InputError
@@ -82,8 +82,6 @@ class VirtualSensors:
 
     def _emulator(self, name: str, sensor: SensorConfig, now: Callable[[], float]) -> Any:
         place = f"{self._config.path or 'rig.toml'}: sensors.{name}"
-        if sensor.model not in EMULATORS:
-            raise InputError(f"{place}: '{sensor.model}' has no emulator, so it cannot be virtual")
         given = sensor.driver_options()
         options = {key: given[key] for key in ("unit", "reference") if key in given}
         if sensor.model == _SCANNER:

@@ -27,7 +27,7 @@ def static(args: Args) -> Result:
         results = load_results(args.run, progress)
     found = require_statics(results, args.between and tuple(args.between))
     if args.plot:
-        from labctl.report.drawing import save_plot
+        from labctl.report.figure_files import save_plot
         from labctl.report.static_plots import moduli_plot
 
         save_plot(moduli_plot(found, "MPa"), args.plot)
