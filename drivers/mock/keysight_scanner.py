@@ -33,7 +33,7 @@ _FIELDS = ("UNIT", "TIME", "CHANnel", "ALARm")
 Multiplexers = Mapping[Literal[1, 2, 3], Literal["34901A", "34902A", "34908A"]]
 
 
-class Keysight34970AScanner(Keysight34970AEmulator):
+class Keysight34970AScannerEmulator(Keysight34970AEmulator):
     """`signal("201")` is the truth on a channel, in V or K. NaN is an open circuit.
 
     `cards` are switch cards in the same mainframe.
@@ -170,3 +170,6 @@ class Keysight34970AScanner(Keysight34970AEmulator):
         if setup["function"] == "TC" and setup["junction"] != "INTernal":
             celsius -= _JUNCTION
         return {"C": celsius, "F": 32 + 1.8 * celsius, "K": celsius + 273.15}[setup["unit"]]
+
+
+Keysight34970AScanner = Keysight34970AScannerEmulator

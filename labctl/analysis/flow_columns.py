@@ -64,7 +64,9 @@ def _pore_volume(
         # The grains are far stiffer than the frame, so the bulk loses what the pores lose.
         now = (porosity[0] * volume + change) / (volume + change)
         own = sd * (1 - now) / volume
-        measured["porosity"] = Estimate(now, np.hypot(own, porosity[1]), np.full_like(own, porosity[1]))
+        measured["porosity"] = Estimate(
+            now, np.hypot(own, porosity[1]), np.full_like(own, porosity[1])
+        )
     doubtful = sd > pore_volume.RESOLVED * np.abs(change)
     notes = ["unresolved" if doubt else None for doubt in doubtful]
     return Addition(measured=measured, plain={"pore_volume_flag": notes})

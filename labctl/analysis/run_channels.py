@@ -103,6 +103,7 @@ def series_of(records: Sequence[StepRecord], channels: Mapping[str, StoredChanne
     arrays = {name: np.array(column, dtype=np.float64) for name, column in columns.items()}
     values = {name: column for name, column in arrays.items() if np.isfinite(column).any()}
     quantities: dict[str, Quantity | None] = dict.fromkeys(values, "pressure")
-    quantities |= {"temperature": "temperature"} | {n: c.quantity for n, c in channels.items()}
+    quantities["temperature"] = "temperature"
+    quantities |= {name: channel.quantity for name, channel in channels.items()}
     order = np.argsort(times := np.array(seconds, dtype=np.float64), kind="stable")
     return TimeSeries(times[order], {name: v[order] for name, v in values.items()}, quantities)

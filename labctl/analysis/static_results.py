@@ -68,7 +68,7 @@ def _with_sd(key: str, scale: float, found: Slope | None) -> dict[str, float | N
 
 def _test_row(test: AxialTest | None) -> dict[str, Any]:
     tangent = test and test.tangent
-    row: dict[str, Any] = _with_sd("peak_axial_mpa", 1e6, test and test.peak)
+    row: dict[str, Any] = _with_sd("peak_axial_mpa", 1e6, test.peak if test else None)
     for name in ("young", "poisson"):
         row |= _with_sd(*_SCALES[name], getattr(tangent, name, None))
     pressure = tangent.differential / 1e6 if tangent else None

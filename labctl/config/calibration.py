@@ -67,7 +67,7 @@ class Calibration(toml.Document):
     warnings: tuple[str, ...] = ()
     zero_times: tuple[ZeroTime, ...] = Field(min_length=1, max_length=10_000)
     standard: tuple[StandardVelocity, ...] = ()
-    apparatus: tuple[ApparatusEffect, ...] = Field((), max_length=200)
+    apparatus: tuple[ApparatusEffect, ...] = Field(default=(), max_length=200)
 
     @model_validator(mode="after")
     def _each_once(self) -> Self:

@@ -72,10 +72,11 @@ def _subplot(found: StaticResults, name: str, tangents: Sequence[Tangent], unit:
     stress = axial if load == "axial" else results.column("differential_mpa") * 1e6
     y, sd = found.dynamic(column)
     assumed = found.density_is_assumed and name != "poisson"
-    rows &= results.trusted("poisson")
+    rows &= np.isfinite(y)
+    unsure = ~results.trusted("poisson")[rows]
     x = from_si(stress[rows], unit, "pressure")
     title = "dynamic, with an assumed density" if assumed else "dynamic"
-    curves.append(Curve(title, x, y[rows], sd[rows], style=3 + assumed))
+    curves.append(Curve(title, x, y[rows], sd[rows], style=3 + assumed, ambiguous=unsure))
     x_label = "Axial stress" if load == "axial" else "Differential pressure"
     return Subplot(f"{x_label} ({unit})", label, curves)
 

@@ -88,8 +88,8 @@ def _read(path: Path, size: int, changed: int) -> TimeSeries | None:
         if _TIME not in header:
             return None
         wanted = [header.index(_TIME), *named]
-        table = np.fromiter(_rows(lines, wanted), np.dtype((np.float64, len(wanted))))
-    table = table.reshape(-1, len(wanted))
+        rows = np.fromiter(_rows(lines, wanted), np.dtype((np.float64, len(wanted))))
+    table = np.asarray(rows, dtype=np.float64).reshape(-1, len(wanted))
     table[np.isinf(table)] = np.nan
     table = table[np.isfinite(table[:, 0])]
     table = table[np.argsort(table[:, 0], kind="stable")]

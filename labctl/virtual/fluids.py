@@ -11,6 +11,8 @@ from labctl.units import ROOM_PRESSURE, ROOM_TEMPERATURE
 
 
 class PoreFluid(NamedTuple):
+    """Density in kg/m³ and moduli in Pa."""
+
     density: float
     bulk: float
     shear: float = 0.0

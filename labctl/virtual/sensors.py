@@ -83,7 +83,7 @@ class VirtualSensors:
     def _emulator(self, name: str, sensor: SensorConfig, now: Callable[[], float]) -> Any:
         place = f"{self._config.path or 'rig.toml'}: sensors.{name}"
         given = sensor.driver_options()
-        options = {key: given[key] for key in ("unit", "reference") if key in given}
+        options: dict[str, Any] = {key: given[key] for key in ("unit", "reference") if key in given}
         if sensor.model == _SCANNER:
             inputs = [int(wire) for wire in self._wiring(name)]
             options["multiplexers"] = {wire // 100: "34901A" for wire in inputs}

@@ -31,7 +31,9 @@ def write_log(folder, loads, strains, noise=0.0, header=None):
     columns += [values + random.normal(0, noise * 0.02, len(values)) for values in loads]
     columns += [values + random.normal(0, noise * 2e-6, len(values)) for values in strains]
     header = header or "time (s),Pc (MPa),Pp (MPa),q (MPa),e1,e3"
-    np.savetxt(folder / "log.csv", np.column_stack(columns), "%.9g", ",", header=header, comments="")
+    np.savetxt(
+        folder / "log.csv", np.column_stack(columns), "%.9g", ",", header=header, comments=""
+    )
 
 
 def import_log(cli, folder, *options, times=(1,), sample=SAMPLE, column="elapsed (s)"):
