@@ -64,6 +64,8 @@ def to_channels(layout: Layout, request: Request) -> list[Channel]:
             request.note(f"channel {name} is empty, and is left out")
             skipped += 1
             continue
+        if rows.start:
+            request.note("a channel's first cells are empty, so it starts later than the file")
         if (key := (clock, rows.start, rows.stop, column.start, column.step)) not in axes:
             axes[key] = _axis(clock, column, rows, layout, request)
         starts, step = axes[key]

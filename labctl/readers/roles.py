@@ -64,6 +64,8 @@ def assign(
         clocks = clocks[:1]
     if clocks:
         return [c for c in series if not _numbers_rows(c) or c in clocks], clocks
+    if len(series) > 2 and rises(series[-2].values) and counts_rows(series[-1].values):
+        series = series[:-1]
     if len(series) > 2 and _whole_steps(series[0].values) and rises(series[1].values):
         return series[1:], [series[1]]
     if rising := [column for column in series[:3] if rises(column.values)]:

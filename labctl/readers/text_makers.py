@@ -168,8 +168,8 @@ def _rigol(file: TextFile) -> None:
     layout.start, layout.step = (_number(stated.get(key, "")) for key in ("start", "increment"))
     if layout.start is None or layout.step is None:
         raise InputError("line 2: the start and the increment are missing")
-    if titles[0] == "x" and 0 in series:
-        series[0] = SampleColumn(layout.start + series[0].values * layout.step, "time", "s")
+    if "x" in titles and (at := titles.index("x")) in series:
+        series[at] = SampleColumn(layout.start + series[at].values * layout.step, "time", "s")
     else:
         layout.timed = False
 
