@@ -1,6 +1,7 @@
 """Time as the controller sees it: real, or virtual so that a ten-hour sweep takes seconds."""
 
 import math
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -9,10 +10,16 @@ from dataclasses import dataclass
 
 # On Windows a wait on a lock cannot be interrupted, so Ctrl-C is noticed between waits this long.
 _LONGEST_BLOCK = 0.2
-_SLEPT = 60.0
 
 
-class Flag:
+def _counter() -> float:
+    """Seconds that cannot be set. On Linux and Windows they go on while the computer sleeps."""
+    if sys.platform == "linux":
+        return time.clock_gettime(time.CLOCK_BOOTTIME)
+    return time.perf_counter()
+
+
+class ClockFlag:
     """Like `threading.Event`, with the timeout on a clock. Make one with `Clock.flag()`."""
 
     def __init__(self, clock: "Clock") -> None:
@@ -38,9 +45,11 @@ class Flag:
 
 @dataclass(eq=False)
 class _Waiter:
+    """A thread that waits for a time or for a flag."""
+
     thread: threading.Thread
     deadline: float
-    flag: Flag | None
+    flag: ClockFlag | None
 
     @property
     def woken(self) -> bool:
@@ -48,17 +57,19 @@ class _Waiter:
 
 
 class Clock:
-    """Real time. `now()` never goes back, and goes on from one process to the next."""
+    """Real time. `now()` starts at the time of day, and then ignores the system's clock."""
+
+    runs_unwatched = True
+    """What happens on this clock is real, and goes on if this process ends."""
+    waits_are_free = False
+    """A wait takes no real time."""
 
     def __init__(self) -> None:
         self._condition = threading.Condition()
-        self._epoch = time.time() - time.perf_counter()
+        self._epoch = time.time() - _counter()
 
     def now(self) -> float:
-        counted = time.perf_counter()
-        if time.time() - counted > self._epoch + _SLEPT:  # The counter stops during sleep.
-            self._epoch = time.time() - counted
-        return self._epoch + counted
+        return self._epoch + _counter()
 
     def monotonic(self) -> float:
         """`now`, under the name that lets a driver take either this or the `time` module."""
@@ -67,8 +78,8 @@ class Clock:
     def sleep(self, seconds: float) -> None:
         self._wait(seconds, None)
 
-    def flag(self) -> Flag:
-        return Flag(self)
+    def flag(self) -> ClockFlag:
+        return ClockFlag(self)
 
     @contextmanager
     def participant(self) -> Iterator[None]:
@@ -101,7 +112,7 @@ class Clock:
         with self._condition:
             self._condition.notify_all()
 
-    def _wait(self, seconds: float, flag: Flag | None) -> None:
+    def _wait(self, seconds: float, flag: ClockFlag | None) -> None:
         waiter = _Waiter(threading.current_thread(), self.now() + seconds, flag)
         with self._condition:
             while not waiter.woken and (left := waiter.deadline - self.now()) > 0:
@@ -126,6 +137,7 @@ class VirtualClock(Clock):
     ) -> None:
         super().__init__()
         self._speed = speed
+        self.runs_unwatched, self.waits_are_free = False, speed is None
         self._on_wake = on_wake
         self._participants: dict[threading.Thread, int] = {}
         self._waiters: list[_Waiter] = []
@@ -170,7 +182,7 @@ class VirtualClock(Clock):
             if first is not None or any(waiter.woken for waiter in self._waiters):
                 self._condition.notify_all()
 
-    def _wait(self, seconds: float, flag: Flag | None) -> None:
+    def _wait(self, seconds: float, flag: ClockFlag | None) -> None:
         with self._condition:
             waiter = _Waiter(threading.current_thread(), self.now() + max(seconds, 0.0), flag)
             try:

@@ -1,9 +1,10 @@
-"""What the engine tells the journal, the command line and the terminal interface. All is SI."""
+"""What the controller tells the journal, the command line and the terminal interface. All is SI."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from labctl.quantities import Quantity
 from labctl.trace import Trace, Wave
 from labctl.units import format_quantity
 
@@ -11,11 +12,16 @@ State = Literal[
     "idle", "ramping", "settling", "measuring", "waiting", "held", "unloading", "stopped"
 ]
 Outcome = Literal["completed", "unloaded", "interrupted", "fault"]
-Action = Literal["hold", "stop", "relieve", "unload"]
+Wants = Literal[
+    "confirmation", "pressure", "temperature", "file", "voltage", "length", "force", "strain"
+]
+AlarmAction = Literal["hold", "stop", "relieve", "unload"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Event:
+    """Something that happened on the rig."""
+
     time: float = 0.0
     """Seconds on the rig's clock since the run began, or since the rig was opened."""
 
@@ -25,7 +31,7 @@ Subscriber = Callable[[Event], object]
 
 @dataclass(frozen=True, kw_only=True)
 class Reading(Event):
-    """One look by the watch. None is absent or unknown. A volume is what is left in a pump."""
+    """One poll of the rig. None is absent or unknown. A volume is what is left in a pump."""
 
     confining: float | None = None
     pore: float | None = None
@@ -67,7 +73,8 @@ class Opened(Event):
     """How many the plan has; 0 with no plan."""
     instruments: Mapping[str, str] = field(default_factory=dict)
     """What each says that it is, by its table in the rig file."""
-    channels: Mapping[str, str] = field(default_factory=dict)
+    has_ram: bool = False
+    channels: Mapping[str, Quantity] = field(default_factory=dict)
     """The quantity of each read-only channel, by name."""
     at: str | None = None
     """The time of day, in UTC, as ISO 8601."""
@@ -75,6 +82,8 @@ class Opened(Event):
 
 @dataclass(frozen=True, kw_only=True)
 class Resumed(Event):
+    """A run was taken up again, from the pressures that were found."""
+
     gap: float
     """For how long nobody was watching."""
     confining: float | None
@@ -84,12 +93,16 @@ class Resumed(Event):
 
 @dataclass(frozen=True, kw_only=True)
 class StateChanged(Event):
+    """What the rig is doing has changed."""
+
     state: State
     detail: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
 class StepStarted(Event):
+    """The rig has set out for the conditions of a step."""
+
     number: int
     total: int
     stage: str
@@ -116,6 +129,8 @@ class Settling(Event):
 
 @dataclass(frozen=True, kw_only=True)
 class StepStored(Event):
+    """A step's waveforms are on disk."""
+
     number: int
     confining: float
     pore: float
@@ -125,6 +140,8 @@ class StepStored(Event):
 
 @dataclass(frozen=True, kw_only=True)
 class StepSkipped(Event):
+    """The operator left a step out."""
+
     number: int
 
 
@@ -156,15 +173,19 @@ class Traces(Event):
 
 @dataclass(frozen=True, kw_only=True)
 class Prompt(Event):
+    """A question or an instruction for the operator."""
+
     id: int
     text: str
-    wants: Literal["confirmation", "pressure", "temperature", "file"] = "confirmation"
+    wants: Wants = "confirmation"
     answered: bool = False
     """A virtual operator has seen to it already, so it is only for the log."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class PromptClosed(Event):
+    """A prompt has been answered or withdrawn."""
+
     id: int
     answer: str | None
     """None if it was withdrawn."""
@@ -172,10 +193,12 @@ class PromptClosed(Event):
 
 @dataclass(frozen=True, kw_only=True)
 class Alarm(Event):
+    """A fault: what happened, what was sent to the instruments, and what to do now."""
+
     fault: str
-    """A key of `labctl.control.faults.FAULTS`."""
+    """A key of `labctl.safety.faults.FAULTS`."""
     source: str
-    action: Action
+    action: AlarmAction
     happened: str
     done: str
     advice: str
@@ -192,6 +215,8 @@ class AlarmsCleared(Event):
 
 @dataclass(frozen=True, kw_only=True)
 class Note(Event):
+    """A line for the log."""
+
     text: str
     warning: bool = False
 
@@ -236,6 +261,14 @@ class Amended(Event):
     """How many the plan has now."""
     by: str = ""
     at: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Remounted(Event):
+    """Another sample had been on the rig, and the operator confirmed that this one is back."""
+
+    after: str
+    """What was on the rig meanwhile."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -318,6 +351,8 @@ def _describe_operator(event: Event, unit: str) -> str | None:
             return f"Note{f' by {event.by}' if event.by else ''}: {event.text}"
         case Amended():
             return " ".join(["The plan was amended.", *event.changes])
+        case Remounted():
+            return f"The operator confirmed that the sample is mounted again, after {event.after}"
         case Zeroed():
             read = (f"{axis} {pressure_text(value, unit)}" for axis, value in event.offsets.items())
             return f"Gauges zeroed. With open lines they read: {', '.join(read)}"

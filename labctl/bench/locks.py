@@ -53,9 +53,8 @@ def memory_file(config: RigConfig) -> Path | None:
     """Like the lock, a real rig's goes by its pump, whichever file names that."""
     if config.virtual is not None:
         return config.path and state_folder(config.path) / "memory.json"
-    if (pump := config.confining_pump) is None:
-        return None
-    name = device_of(pump.address) if pump.address else str(config.path and config.path.resolve())
+    address = config.confining_pump and config.confining_pump.address
+    name = device_of(address) if address else str(config.path and config.path.resolve())
     return _user_folder("rigs") / f"{_digest(name)}.json"
 
 

@@ -4,6 +4,9 @@ from pathlib import Path
 
 from labctl.bench.tasks import Task
 
+TRUTH = "truth.csv"
+"""If a run has this file, a virtual rig adds the true velocities of each step to it."""
+
 
 class Surroundings:
     """Those of a real rig, where a person turns the valves and nothing more is to be known.

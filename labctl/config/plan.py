@@ -123,6 +123,8 @@ class Stage(toml.Table):
     confining: _Pressures | None = None
     pore: _Pressures | None = None
     differential: _Pressures | None = None
+    axial: _Pressures | None = None
+    """Stress above confining pressure."""
     temperature: _Temperatures | None = None
     cycles: Count = Field(0, ge=0, le=MOST_STEPS)
     """How many times to go through the pressures and back."""
@@ -143,6 +145,7 @@ class Stage(toml.Table):
     @property
     def pressures(self) -> dict[str, tuple[float, ...]]:
         named = {"confining": self.confining, "pore": self.pore, "differential": self.differential}
+        named["axial"] = self.axial
         return {key: values for key, values in named.items() if values is not None}
 
     @property
@@ -153,11 +156,11 @@ class Stage(toml.Table):
 
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
-        if len(self.pressures) == 3:
+        if len(self.pressures.keys() - {"axial"}) == 3:
             raise KeyProblem("differential", "give at most two of confining, pore and differential")
         lengths = {key: len(values) for key, values in self.pressures.items() if len(values) > 1}
         if len(set(lengths.values())) > 1:
-            (one, many), (other, more) = lengths.items()
+            (one, many), *_, (other, more) = sorted(lengths.items(), key=lambda item: item[1])
             raise KeyProblem(other, f"has {more} values, but {one} has {many}")
         if self.every is not None and self.repeat == 1:
             raise KeyProblem("every", "needs repeat, the number of measurements")
@@ -182,7 +185,7 @@ class Stage(toml.Table):
 
 
 class Plan(toml.Document):
-    """A plan as written, in SI. `labctl.control.programme.expand` turns it into steps."""
+    """A plan as written, in SI. `labctl.sweep.programme.expand` turns it into steps."""
 
     name: _Name = Field("", max_length=200)
     dwell: _Dwell = (120.0, 1800.0)

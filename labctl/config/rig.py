@@ -202,6 +202,8 @@ class RigConfig(toml.Document):
             raise KeyProblem("zero_times", "give either this or calibration, not both")
         for fault in self.virtual.faults if self.virtual else ():
             struck = self.instruments.get(fault.table)
+            if fault.part == "sensor":
+                struck = next((each for each in self.sensors.values() if not each.manual), None)
             if struck is None or (struck.manual and fault.needs_link):
                 lack = f"no [{fault.table}]" if struck is None else f"a manual [{fault.table}]"
                 raise KeyProblem("virtual", f"a rig with {lack} cannot have the fault {fault.kind}")

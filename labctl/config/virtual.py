@@ -14,25 +14,28 @@ from labctl.config.fields import (
     Temperature,
     Time,
     Voltage,
+    Volume,
+    quantity,
 )
 from labctl.config.toml import KeyProblem
 from labctl.config.virtual_rock import RockConfig
 from labctl.errors import InputError, suggestion
-from labctl.units import ROOM_TEMPERATURE
+from labctl.units import ROOM_TEMPERATURE, parse_number
 
-Part = Literal["confining", "pore", "scope", "pulser", "switch", "heater"]
+Part = Literal["confining", "pore", "axial", "scope", "pulser", "switch", "heater", "sensor"]
 
-_PUMPS: tuple[Part, ...] = ("confining", "pore")
+_PUMPS: tuple[Part, ...] = ("confining", "pore", "axial")
 FAULT_PARTS: dict[str, tuple[Part, ...]] = {
     "leak": _PUMPS,
     "jacket_breach": ("pore",),
+    "plug_failure": ("axial",),
     "over_pressure": _PUMPS,
     "pump_runaway": _PUMPS,
     "end_of_stroke": _PUMPS,
     "stall": _PUMPS,
     "local": _PUMPS,
-    "frozen_reading": (*_PUMPS, "heater"),
-    "absurd_reading": (*_PUMPS, "heater"),
+    "frozen_reading": (*_PUMPS, "heater", "sensor"),
+    "absurd_reading": (*_PUMPS, "heater", "sensor"),
     "heater_runaway": ("heater",),
     "heater_failure": ("heater",),
     "link_lost": get_args(Part),
@@ -42,7 +45,14 @@ FAULT_PARTS: dict[str, tuple[Part, ...]] = {
     "full_disk": ("scope",),
 }
 """Each kind of fault, and the parts that it can strike. The first is the default."""
-_IN_THE_PLUMBING = ("leak", "jacket_breach", "over_pressure", "full_disk", "heater_failure")
+_IN_THE_PLUMBING = (
+    "plug_failure",
+    "leak",
+    "jacket_breach",
+    "over_pressure",
+    "full_disk",
+    "heater_failure",
+)
 _SIZED = ("leak", "jacket_breach", "over_pressure")
 
 
@@ -55,7 +65,9 @@ def _word(value: object) -> object:
 _Word = BeforeValidator(_word)
 
 
-class Fault(toml.Table):
+class FaultConfig(toml.Table):
+    """One `[[virtual.faults]]` table: a fault to rehearse."""
+
     kind: Annotated[str, _Word]
     on: Annotated[Part, _Word] | None = None
     at: Time = Field(0.0, ge=0)
@@ -96,6 +108,8 @@ class Fault(toml.Table):
 
 
 class SignalConfig(toml.Table):
+    """What spoils the signal on its way to the scope."""
+
     noise: Voltage = Field(1e-3, ge=0)
     """Of one shot, rms."""
     gain: float = Field(1.0, gt=0, le=1e6)
@@ -111,6 +125,15 @@ class SignalConfig(toml.Table):
     """What the couplant adds to the zero time, until confining pressure squeezes it out."""
 
 
+def _signed_share(value: object) -> float:
+    """Read `-0.002` or "-0.2 %"."""
+    text = str(value).strip()
+    return parse_number(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+
+
+_SignedShare = Annotated[float, BeforeValidator(_signed_share)]
+
+
 def _speed(value: Any) -> Any:
     if isinstance(value, bool):
         raise InputError("should be a number: 1 is real time, and 60 a minute each second")
@@ -118,6 +141,8 @@ def _speed(value: Any) -> Any:
 
 
 class VirtualConfig(toml.Table):
+    """The `[virtual]` table. Left out, each imperfection of the bench is zero."""
+
     seed: Count = Field(0, ge=0)
     speed: Annotated[float, BeforeValidator(_speed)] | None = Field(None, gt=0, le=1e9)
     """How many times faster than real time waits pass. Left out, they take no time."""
@@ -128,8 +153,25 @@ class VirtualConfig(toml.Table):
     pore_fill: Fraction = 0.6
     """The share of each pump's stroke that is filled at the start."""
     pressure_noise: Pressure = Field(1e3, ge=0)
+    confining_offset: Pressure = Field(0.0, ge=-2e6, le=2e6)
+    pore_offset: Pressure = Field(0.0, ge=-2e6, le=2e6)
+    """What each pump's gauge reads with no pressure."""
+    confining_gain_error: _SignedShare = Field(0.0, ge=-0.1, le=0.1)
+    pore_gain_error: _SignedShare = Field(0.0, ge=-0.1, le=0.1)
+    """The share by which each reads too high."""
+    pump_overshoot: Fraction = Field(0.0, le=0.5)
+    """The share of a move by which a pump passes its set-point."""
+    confining_weep: Flow = Field(0.0, ge=0, le=1e-6)
+    pore_weep: Flow = Field(0.0, ge=0, le=1e-6)
+    """What each line always loses, under 10 MPa."""
+    trapped_air: Volume = Field(0.0, ge=0, le=0.01)
+    """In the confining line, at room pressure."""
+    room_swing: Annotated[float, quantity("temperature_difference")] = Field(0.0, ge=0, le=20)
+    """The amplitude of the room's temperature over a day."""
+    strength: Pressure | None = Field(None, gt=0)
+    """The axial stress at which the unconfined plug fails. Left out, it goes with its stiffness."""
     reply_delay: Time = Field(0.0, ge=0, le=10)
     """How long a pump takes to answer each request."""
     rock: RockConfig = RockConfig.model_construct()
     signal: SignalConfig = SignalConfig.model_construct()
-    faults: tuple[Fault, ...] = Field((), max_length=100)
+    faults: tuple[FaultConfig, ...] = Field((), max_length=100)

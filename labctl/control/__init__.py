@@ -1,1 +1,1 @@
-"""Plan expansion, interlocks, ramps, settling, the watch and the run engine."""
+"""The supervisor loop and its ways to the instruments. What it decides is in `labctl.safety`."""

@@ -18,15 +18,17 @@ _SPARE = ".spare"
 _SPARE_BYTES = 65536
 
 
-class Bus:
-    def __init__(self, elapsed: Callable[[], float], journal: "Scribe | None") -> None:
+class EventBus:
+    """Stamps each event with the time, and passes it on in order."""
+
+    def __init__(self, elapsed: Callable[[], float], journal: "JournalWriter | None") -> None:
         self.elapsed, self._journal = elapsed, journal
         self.call_at_once: Subscriber | None = None
         """Called by whoever emits, so it must not wait; a blocked terminal cannot hold it up."""
         self._early: list[Event] | None = []
         self._subscribers: tuple[Subscriber, ...] = ()
         self._queue: queue.SimpleQueue[Event | threading.Event | None] = queue.SimpleQueue()
-        self._lock = threading.Lock()
+        self._lock, self._closed = threading.Lock(), False
         self._thread = threading.Thread(target=self._dispatch, name="labctl-events", daemon=True)
         self._thread.start()
 
@@ -66,12 +68,13 @@ class Bus:
         """Wait, briefly, until what has been emitted is on disk and delivered."""
         if self._journal is not None:
             self._journal.flush()
-        if threading.current_thread() is not self._thread:
+        if threading.current_thread() is not self._thread and not self._closed:
             self._queue.put(delivered := threading.Event())
             delivered.wait(5)
 
     def close(self) -> None:
         self.flush()
+        self._closed = True
         self._queue.put(None)
         if self._journal is not None:
             self._journal.close()
@@ -86,7 +89,7 @@ class Bus:
                     subscriber(event)
 
 
-class Scribe:
+class JournalWriter:
     """Writes the journal from a thread of its own. On a full disk it keeps events for later."""
 
     def __init__(self, run: Path, failed: Callable[[OSError], object]) -> None:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from labctl.safety.limits import Axis, Goal
+
 
 @dataclass(frozen=True)
 class Command:
@@ -52,3 +54,82 @@ class Skip(Command):
 @dataclass(frozen=True)
 class Measure(Command):
     """End the dwell of the present step. With no plan, add one measurement to the run."""
+
+
+@dataclass(frozen=True)
+class Ramp(Command):
+    """From the plan runner: go to `goal` and stay there. With None, stay where the pumps are."""
+
+    goal: Goal | None
+    pores: bool = False
+    """The pore pump may be commanded, from here on."""
+    pore_flow: float | None = None
+    """For a flush: the cap on a pore pump that is not expected to reach its set-point."""
+    rate_share: float = 1.0
+    """Of the allowed rates, for a ramp that is to be slower."""
+
+
+@dataclass(frozen=True)
+class Finish(Command):
+    """From the plan runner: the plan, the move by hand or the unloading is over."""
+
+
+@dataclass(frozen=True)
+class Report(Command):
+    """From the plan runner or the journal: a fault that the readings do not show."""
+
+    fault: str
+    source: str
+    happened: str
+
+
+@dataclass(frozen=True)
+class Isolate(Command):
+    """The valve between a pump and the vessel is shut on `pressure`. With None, it is open."""
+
+    axis: Axis
+    pressure: float | None
+    confirmed: bool = True
+    """False while the operator has only been asked: then it is latched, and nothing more."""
+
+
+@dataclass(frozen=True)
+class WorkIsolated(Command):
+    """Drive an isolated pump to a pressure, or at a flow. With neither, stop it."""
+
+    axis: Axis
+    pressure: float | None = None
+    flow: float | None = None
+    """The cap on the way to `pressure`; or alone, the flow, which is negative for a refill."""
+
+
+@dataclass(frozen=True)
+class Outlet(Command):
+    """The core's outlet is open to a regulator at `back_pressure`. With None, it is shut."""
+
+    back_pressure: float | None
+
+
+@dataclass(frozen=True)
+class SetZero(Command):
+    """A gauge read `offset` with its line open. With None, the pump is to zero it itself."""
+
+    axis: Axis
+    offset: float | None
+
+
+@dataclass(frozen=True)
+class SetLag(Command):
+    """The core was shown to follow the pore pump with at most this time constant."""
+
+    lag: float
+
+
+@dataclass(frozen=True)
+class ReadByHand(Command):
+    """Have every hand-operated gauge read again."""
+
+
+@dataclass(frozen=True)
+class ReportCool(Command):
+    """The heater cannot be read, and a person says that the vessel is cool enough to unload."""

@@ -1,13 +1,16 @@
 """events.jsonl and telemetry.csv: appended to as a run goes, and readable while it does."""
 
 import json
+import math
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
-from labctl.events import Event, Reading, Settling, Traces, describe
+from labctl.events import Event, Opened, Reading, Settling, Traces, describe
+from labctl.quantities import UNITS, Quantity, column_name, from_column, to_column
 from labctl.store.run import EVENTS, TELEMETRY
 from labctl.units import from_si, to_si
 
@@ -25,7 +28,12 @@ _COLUMNS = {
     "confining_flow_ml_min": ("confining_flow", "mL/min", "flow", 5),
     "pore_flow_ml_min": ("pore_flow", "mL/min", "flow", 5),
 }
-_HEADER = ",".join([*_COLUMNS, "stale"])
+_AXIAL = {
+    "axial_mpa": ("axial", "MPa", "pressure", 4),
+    "axial_setpoint_mpa": ("axial_setpoint", "MPa", "pressure", 4),
+}
+_STALE = "stale"
+_LONGEST_HEADER = 8192
 _KINDS = {kind.__name__: kind for kind in Event.__subclasses__()}
 
 
@@ -34,14 +42,35 @@ class Journal:
 
     def __init__(self, run: Path) -> None:
         self._run = run
+        self._header = [*_COLUMNS, _STALE]
 
     def write(self, events: list[Event]) -> None:
-        rows = [_row(event) for event in events if isinstance(event, Reading)]
+        for opened in (event for event in events if isinstance(event, Opened)):
+            self._header = self._stored_header() or _header_for(opened)
+        rows = [_row(event, self._header) for event in events if isinstance(event, Reading)]
         lines = [_line(e) for e in events if not isinstance(e, Reading | Settling | Traces)]
         if lines:
             _append(self._run / EVENTS, lines, sync=True)
         if rows:
-            _append(self._run / TELEMETRY, rows, header=_HEADER)
+            _append(self._run / TELEMETRY, rows, header=",".join(self._header))
+
+    def _stored_header(self) -> list[str] | None:
+        """A resumed run keeps the columns that it began with."""
+        with suppress(OSError), (self._run / TELEMETRY).open("rb") as file:
+            names = file.readline(_LONGEST_HEADER).decode(errors="replace").strip().split(",")
+            return names if _STALE in names else None
+        return None
+
+
+def _header_for(opened: Opened) -> list[str]:
+    """Columns beyond those of every rig come last."""
+    channels = (column_name(name, quantity) for name, quantity in opened.channels.items())
+    return [*_COLUMNS, _STALE, *(_AXIAL if opened.has_ram else ()), *channels]
+
+
+def _channel_of(column: str) -> tuple[str, Quantity] | None:
+    name, _, suffix = column.rpartition("_")
+    return next(((name, q) for q, unit in UNITS.items() if unit.suffix == suffix), None)
 
 
 def _append(path: Path, lines: list[str], header: str | None = None, sync: bool = False) -> None:
@@ -74,12 +103,21 @@ def _drop_torn_line(file: Any) -> int:
     return end
 
 
-def _row(reading: Reading) -> str:
-    cells = [
-        "" if (value := getattr(reading, name)) is None else f"{from_si(value, unit, of):.{n}f}"
-        for name, unit, of, n in _COLUMNS.values()
-    ]
-    return ",".join([*cells, ";".join(reading.stale)])
+def _row(reading: Reading, header: list[str]) -> str:
+    return ",".join(_cell(reading, column) for column in header)
+
+
+def _cell(reading: Reading, column: str) -> str:
+    if known := _COLUMNS.get(column) or _AXIAL.get(column):
+        name, unit, of, decimals = known
+        value = getattr(reading, name)
+        return "" if value is None else f"{from_si(value, unit, of):.{decimals}f}"
+    if column == _STALE:
+        return ";".join(reading.stale)
+    channel = _channel_of(column)
+    if channel is None or channel[0] not in reading.channels:
+        return ""
+    return f"{to_column(reading.channels[channel[0]], channel[1]):.8g}"
 
 
 def _line(event: Event) -> str:
@@ -87,30 +125,51 @@ def _line(event: Event) -> str:
     return json.dumps({"event": type(event).__name__, **asdict(event), **said}, default=str)
 
 
-def _parse_row(line: str) -> Reading:
-    *cells, stale = line.split(",")[: len(_COLUMNS) + 1]
-    values = {
-        name: to_si(float(cell), unit, of)
-        for cell, (name, unit, of, _) in zip(cells, _COLUMNS.values(), strict=True)
-        if cell
-    }
-    return Reading(**values, stale=tuple(stale.split(";")) if stale else ())
+def _parse_row(line: str, header: list[str]) -> Reading:
+    values: dict[str, Any] = {}
+    channels = {}
+    for column, cell in zip(header, line.split(",")[: len(header)], strict=True):
+        if not cell:
+            continue
+        if known := _COLUMNS.get(column) or _AXIAL.get(column):
+            values[known[0]] = to_si(float(cell), known[1], known[2])
+        elif column == _STALE:
+            values[_STALE] = tuple(cell.split(";"))
+        elif channel := _channel_of(column):
+            channels[channel[0]] = from_column(float(cell), channel[1])
+    return Reading(**values, channels=channels)
 
 
-def _parse_line(line: str) -> Event:
+def _parse_line(line: str) -> Event | None:
     data = json.loads(line)
-    kind = _KINDS[data["event"]]
+    if (kind := _KINDS.get(data["event"])) is None:
+        return None  # Of a kind that a later release added.
     known = {field.name: data[field.name] for field in fields(kind) if field.name in data}
     values: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in known.items()}
+    for field in fields(kind):
+        if field.name in values and not _is_of_type(values[field.name], field.type):
+            raise TypeError(field.name)
     return kind(**values)
 
 
-class Follower:
+def _is_of_type(value: object, annotation: Any) -> bool:
+    """As far as numbers and text go, which is what a run is resumed by."""
+    if annotation in (float, float | None):
+        number = isinstance(value, int | float) and math.isfinite(value)
+        return number or (value is None and annotation is not float)
+    return annotation not in (int, str) or isinstance(value, annotation)
+
+
+class JournalFollower:
     """Reads a run's journal, also while another process writes it. It never writes."""
 
     def __init__(self, run: Path) -> None:
         self._run = run
         self._offsets = {EVENTS: 0, TELEMETRY: 0}
+        self._header = [*_COLUMNS, _STALE]
+        self._lines = 0
+        self.damaged: list[int] = []
+        """The numbers of the lines of events.jsonl that could not be read."""
 
     def poll(self) -> list[Event]:
         """The events and readings that have come since the last call, in order of time."""
@@ -118,17 +177,22 @@ class Follower:
 
     def events(self) -> Iterator[Event]:
         for line in self._new_lines(EVENTS):
+            self._lines += 1
             try:
-                yield _parse_line(line)
-            except (ValueError, KeyError, TypeError):
-                continue  # Damaged, or of a kind that a later release added.
+                event = _parse_line(line) if line.strip() else None
+            except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
+                self.damaged.append(self._lines)
+            else:
+                if event is not None:
+                    yield event
 
     def readings(self) -> Iterator[Reading]:
         for line in self._new_lines(TELEMETRY):
             try:
-                yield _parse_row(line)
-            except ValueError:
-                continue  # The header, or damaged.
+                yield _parse_row(line, self._header)
+            except ValueError:  # The header, or damaged.
+                if line.lstrip("\ufeff").startswith("elapsed_s,"):
+                    self._header = line.lstrip("\ufeff").split(",")
 
     def _new_lines(self, name: str) -> Iterator[str]:
         try:
@@ -146,9 +210,12 @@ class Follower:
 
 def read_events(run: Path) -> Iterator[Event]:
     """Every event of a run; none for an imported one."""
-    return Follower(run).events()
+    return JournalFollower(run).events()
 
 
 def read_telemetry(run: Path) -> Iterator[Reading]:
     """Every reading of a run, one at a time; none for an imported one."""
-    return Follower(run).readings()
+    return JournalFollower(run).readings()
+
+
+Follower = JournalFollower

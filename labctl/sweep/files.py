@@ -7,6 +7,9 @@ from dataclasses import dataclass
 from importlib import resources
 from os import PathLike
 from pathlib import Path
+from typing import Any
+
+import tomli_w
 
 from labctl.atomic import write_atomic
 from labctl.config import toml
@@ -14,12 +17,14 @@ from labctl.config.calibration import Calibration
 from labctl.config.plan import Plan
 from labctl.config.rig import RigConfig, load_rig, parse_rig
 from labctl.config.sample import Sample
-from labctl.control.preview import Preview, foresee
-from labctl.control.programme import Programme, expand
 from labctl.errors import InputError
 from labctl.store.run import PLAN, RIG, SAMPLE
+from labctl.sweep.forecast import Preview, foresee
+from labctl.sweep.programme import Programme, expand
 
 AnyPath = str | PathLike[str]
+Source = AnyPath | Mapping[str, Any]
+"""A TOML file, or its tables as Python data."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,13 +50,35 @@ class Setup:
 
 
 def load_setup(
-    rig: Path, sample: Path | None, plan: Path, *, sample_text: str | None = None
+    rig: Path, sample: Source | None, plan: Source, *, sample_text: str | None = None
 ) -> Setup:
     """Read the files, and refuse a plan that the rig or the sample cannot bear."""
     config = load_rig(rig)
-    texts = {RIG: toml.read_text(rig), SAMPLE: sample_source(sample, sample_text) or ""}
-    texts[PLAN] = toml.read_text(plan)
-    return _setup(config, texts, {RIG: rig, SAMPLE: sample, PLAN: plan})
+    texts = {RIG: toml.read_text(rig), SAMPLE: sample_text or ""}
+    paths: dict[str, Path | None] = {RIG: rig, SAMPLE: None, PLAN: None}
+    for name, given in ((SAMPLE, sample), (PLAN, plan)):
+        if isinstance(given, Mapping):
+            texts[name] = _as_toml(given, name)
+        elif given is not None:
+            paths[name] = Path(given)
+            texts[name] = texts.get(name) or toml.read_text(Path(given))
+    return _setup(config, texts, paths)
+
+
+def _as_toml(data: Mapping[str, Any], name: str) -> str:
+    """Python data as the file that the run will keep. A key whose value is None is left out."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {key: plain(item) for key, item in value.items() if item is not None}
+        if isinstance(value, list | tuple):
+            return [plain(item) for item in value]
+        return value.tolist() if hasattr(value, "tolist") else value
+
+    try:
+        return tomli_w.dumps({"format_version": 1} | plain(data))
+    except (TypeError, ValueError, AttributeError, RecursionError) as error:
+        raise InputError(f"{name}, as given in Python: {error}") from None
 
 
 def sample_source(path: Path | None, text: str | None) -> str | None:

@@ -1,4 +1,4 @@
-"""Seeing a session through to its end, and then to its results."""
+"""Seeing a controller through to its end, and then to its results."""
 
 import queue
 from collections.abc import Callable
@@ -9,11 +9,13 @@ import tomli_w
 
 from labctl.analysis import Results, analyze
 from labctl.bench.tasks import Mount
-from labctl.control.session import Session
+from labctl.control.commands import Answer, NoOperator
 from labctl.errors import InputError, LabctlError, RunFault
 from labctl.events import Event, Finished, Prompt, Subscriber
 from labctl.store.run import RunDirectory
-from labctl.sweep.files import AnyPath, load_setup, unused_name
+from labctl.sweep.controller import Controller
+from labctl.sweep.files import AnyPath, Source, load_setup, unused_name
+from labctl.sweep.mounting import OtherSample
 from labctl.sweep.opening import (
     is_complete,
     open_bench,
@@ -26,15 +28,17 @@ from labctl.trace import Progress
 from labctl.units import format_quantity
 
 Ask = Callable[[Prompt], str | None]
-Drive = Callable[[Session], Finished]
-"""Starts a session, stays with it until it is over, and closes it."""
+Drive = Callable[[Controller], Finished]
+"""Starts a controller, stays with it until it is over, and closes it."""
 
 _FACE_TO_FACE = 0.1e-3
 """The nominal length in the sample file, which cannot be zero."""
 _TRIES = 3
 
 
-def drive(session: Session, on_event: Subscriber | None = None, ask: Ask | None = None) -> Finished:
+def drive(
+    controller: Controller, on_event: Subscriber | None = None, ask: Ask | None = None
+) -> Finished:
     """With nobody at a terminal. `ask` is called on this thread, so it may block."""
     prompts: queue.SimpleQueue[Prompt] = queue.SimpleQueue()
 
@@ -42,31 +46,31 @@ def drive(session: Session, on_event: Subscriber | None = None, ask: Ask | None 
         if isinstance(event, Prompt) and not event.answered:
             prompts.put(event)
 
-    with session:
-        session.attended = False
-        session.subscribe(collect)
+    with controller:
+        controller.attended = False
+        controller.subscribe(collect)
         if on_event is not None:
-            session.subscribe(on_event)
-        session.start()
-        while (finished := session.wait(0.02)) is None:
+            controller.subscribe(on_event)
+        controller.start()
+        while (finished := controller.wait(0.02)) is None:
             if not prompts.empty():
-                _answer(session, prompts.get(), ask)
+                _answer(controller, prompts.get(), ask)
     return finished
 
 
-def _answer(session: Session, prompt: Prompt, ask: Ask | None) -> None:
+def _answer(controller: Controller, prompt: Prompt, ask: Ask | None) -> None:
     why = "nobody is there to answer"
     for _ in range(_TRIES if ask else 0):
         assert ask is not None
         if (answer := ask(prompt)) is None:
             break
         try:
-            session.answer(prompt.id, answer)
+            controller.send(Answer(answer, prompt.id))
             return
         except InputError as error:
             why = f"the answer was refused ({error})"
-    if session.is_asking(prompt.id):
-        session.leave_unanswered(f"{why}: {prompt.text}")
+    if (asked := controller.status.prompt) is not None and asked.id <= prompt.id:
+        controller.send(NoOperator(f"{why}: {prompt.text}"))
 
 
 def finish(run: Path, progress: Progress | None = None) -> Results:
@@ -96,19 +100,20 @@ def _concluded(run: Path, finished: Finished) -> Results:
 
 def run_sweep(
     rig: AnyPath,
-    sample: AnyPath,
-    plan: AnyPath,
+    sample: Source,
+    plan: Source,
     out: AnyPath,
     on_event: Subscriber | None = None,
     ask: Ask | None = None,
 ) -> Results:
     """Run a plan into the new folder `out`, and return its results.
 
+    `sample` and `plan` are files, or their tables as dicts.
     `on_event` is given each event, on another thread. `ask` is given each prompt for the operator
     and returns the answer. Raises `InputError` before anything moves if the files are at fault,
     and `RunFault`, with the rig held, if the run does not complete.
     """
-    setup = load_setup(Path(rig), Path(sample), Path(plan))
+    setup = load_setup(Path(rig), sample, plan)
     return _concluded(Path(out), drive(open_run(setup, Path(out)), on_event, ask))
 
 
@@ -117,7 +122,15 @@ def resume(run: AnyPath, on_event: Subscriber | None = None, ask: Ask | None = N
     run = Path(run)
     if is_complete(run):
         return finish(run)
-    return _concluded(run, drive(open_resume(run), on_event, ask))
+    try:
+        controller = open_resume(run)
+    except OtherSample as other:
+        # Only a plain yes will do: a script may answer "done" to whatever it is asked.
+        answer = ask and ask(Prompt(id=0, text=f"{other.question} Answer yes or no."))
+        if (answer or "").strip().lower() not in ("y", "yes"):
+            raise
+        controller = open_resume(run, remounted=True)
+    return _concluded(run, drive(controller, on_event, ask))
 
 
 def unload(
@@ -127,8 +140,8 @@ def unload(
     ask: Ask | None = None,
 ) -> None:
     """Cool a rig and bring it down to room pressure, at the sample's rate if that is given."""
-    session = open_unloading(Path(rig), None if sample is None else Path(sample))
-    if (finished := drive(session, on_event, ask)).outcome != "unloaded":
+    controller = open_unloading(Path(rig), None if sample is None else Path(sample))
+    if (finished := drive(controller, on_event, ask)).outcome != "unloaded":
         raise RunFault(f"{rig}: {finished.message}")
 
 
@@ -158,12 +171,15 @@ def record_heads(
     size = format_quantity(length or _FACE_TO_FACE, "mm", "length", 9)
     text = tomli_w.dumps({"name": name, "length": size})
     mount = Mount(length=length or 0.0, material=material)
-    if plan is None:
-        session = open_bench(rig, None, out, sample_text=text, mount=mount)
-    else:
-        session = open_run(load_setup(rig, None, Path(plan), sample_text=text), out, mount=mount)
     wanted = f"Mount the standard of {size}." if length else "Put the heads face to face."
-    session.record(wanted if confirm else None)
-    if (finished := drive(session)).outcome != "completed":
+    instruction = wanted if confirm else None
+    if plan is None:
+        controller = open_bench(
+            rig, None, out, sample_text=text, mount=mount, single=True, instruction=instruction
+        )
+    else:
+        setup = load_setup(rig, None, plan, sample_text=text)
+        controller = open_run(setup, out, mount=mount, instruction=instruction)
+    if (finished := drive(controller)).outcome != "completed":
         raise RunFault(f"{out}: {finished.message}")
     return out

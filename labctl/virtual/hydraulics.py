@@ -6,14 +6,19 @@ the core is a row of cells that ends at the centre. A step is implicit, and stab
 
 import math
 import random
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from drivers.mock.plant import Cylinder
 from labctl.analysis.density import is_dry
-from labctl.bench.tasks import LINES, Line, Task
+from labctl.bench.tasks import Task
 from labctl.config.rig import RigConfig
+from labctl.safety.limits import AXES
+from labctl.units import ROOM_PRESSURE
 from labctl.virtual.fluids import flow_properties
+from labctl.virtual.ram import Breakage, LoadedPlug
 from labctl.virtual.rock import VirtualRock
+from labctl.virtual.strains import Deformation
 
 CELLS = 5
 _PUMP_SHARE = 0.25
@@ -23,6 +28,11 @@ _RELIEF = 1.25
 """A relief valve opens at this multiple of the line's limit."""
 _SHORTEST_STEP = 0.02
 _TROUBLED_STEP = 0.5
+_PUMP_EXPANSION = {"confining": 7e-4, "pore": 2e-4, "axial": 7e-4}
+"""Of the fluid in a pump, which follows the room's temperature."""
+SIZED_AT = 10e6
+"""A leak's size is its flow under this pressure."""
+_SETTLED = 1e3
 
 
 @dataclass
@@ -33,19 +43,27 @@ class Plumbing:
     pump_pressure: float = 0.0
     connected: bool = True
     reservoir_open: bool = False
+    aim: float = 0.0
+    """The set-point that the pump last took up."""
+    excess: float = 0.0
+    """By how much it is about to overshoot that."""
 
 
 @dataclass
-class State:
-    lines: dict[Line, Plumbing] = field(default_factory=lambda: {n: Plumbing() for n in LINES})
+class PlumbingState:
+    """All that the plumbing and the plug keep from one step of time to the next."""
+
+    lines: dict[str, Plumbing] = field(default_factory=lambda: {n: Plumbing() for n in AXES})
     cells: list[float] = field(default_factory=lambda: [0.0] * CELLS)
     outlet: float | None = None
     """The back-pressure regulator's setting, while the outlet is open."""
     pump_fluid: str | None = None
+    deformation: Deformation = field(default_factory=Deformation)
+    breakage: Breakage = field(default_factory=Breakage)
 
 
 @dataclass
-class Trouble:
+class LineFaults:
     """What the faults do to one line. Conductances are in m³/s per Pa."""
 
     leak: float = 0.0
@@ -56,19 +74,45 @@ class Trouble:
 
 
 class Hydraulics:
+    """Moves fluid. `trouble` is set by whatever rehearses faults."""
+
     def __init__(
-        self, config: RigConfig, rock: VirtualRock, cylinders: dict[Line, Cylinder], state: State
+        self,
+        config: RigConfig,
+        rock: VirtualRock,
+        cylinders: Mapping[str, Cylinder],
+        state: PlumbingState,
     ) -> None:
         assert config.virtual is not None
         self.state = state
         self.cylinders = cylinders
-        self.trouble = {line: Trouble() for line in LINES}
+        self.trouble: dict[str, LineFaults] = {line: LineFaults() for line in AXES}
         self._rock, self._vessel, self._limits = rock, config.vessel, config.limits
         self._compliance = {
             "confining": config.vessel.compliance,
             "pore": config.vessel.pore_compliance,
         }
-        self._relief = {line: _RELIEF * (getattr(config.limits, line) or 1e9) for line in LINES}
+        virtual, self.ram = config.virtual, None
+        if config.ram is not None:
+            self.ram = LoadedPlug(config.ram, rock.plug, virtual.strength, state.breakage)
+            self._compliance["axial"] = self.ram.compliance
+        self._relief: dict[str, float] = {
+            line: _RELIEF * (getattr(config.limits, line, None) or 1e9) for line in AXES
+        }
+        self._gain = {
+            "confining": 1 + virtual.confining_gain_error,
+            "pore": 1 + virtual.pore_gain_error,
+            "axial": 1.0,
+        }
+        self._weep = {
+            "confining": virtual.confining_weep / SIZED_AT,
+            "pore": virtual.pore_weep / SIZED_AT,
+            "axial": 0.0,
+        }
+        self._air = {"confining": virtual.trapped_air * ROOM_PRESSURE, "pore": 0.0, "axial": 0.0}
+        """By Boyle's law: the air's volume times its absolute pressure."""
+        self._overshoot, self._room_warming = virtual.pump_overshoot, 0.0
+        self._strains_are_read = bool(config.channels)
         self._noise = config.virtual.pressure_noise
         self._random = random.Random(config.virtual.seed)
         self._take_fluid()
@@ -98,6 +142,40 @@ class Hydraulics:
     def mean_pore(self) -> float:
         return sum(self.state.cells) / CELLS
 
+    @property
+    def axial(self) -> float:
+        """The plug's stress above confining pressure."""
+        return (
+            self.ram.stress(self.state.lines["axial"].pressure, self.confining) if self.ram else 0.0
+        )
+
+    def true_setpoint(self, line: str) -> float:
+        """The pressure at which a pump's gauge reads its set-point."""
+        cylinder = self.cylinders[line]
+        return max((cylinder.setpoint - cylinder.offset) / self._gain[line], 0.0)
+
+    def set_true(self, line: str, pressure: float) -> None:
+        """Set a pump so that it holds this true pressure."""
+        self.cylinders[line].setpoint = pressure * self._gain[line] + self.cylinders[line].offset
+
+    def _goal(self, line: str) -> float:
+        """Where a pump is heading: past a new set-point at first, and then back to it."""
+        plumbing, setpoint = self.state.lines[line], self.true_setpoint(line)
+        if setpoint != plumbing.aim:
+            plumbing.aim = setpoint
+            plumbing.excess = self._overshoot * (setpoint - plumbing.pump_pressure)
+        goal = max(setpoint + plumbing.excess, 0.0)
+        if (
+            plumbing.excess
+            and (goal - plumbing.pump_pressure) * math.copysign(1, plumbing.excess) < _SETTLED
+        ):
+            plumbing.excess, goal = 0.0, setpoint
+        return goal
+
+    def _air_taken(self, line: str, start: float, end: float) -> float:
+        air = self._air[line]
+        return air and air * (1 / (start + ROOM_PRESSURE) - 1 / (end + ROOM_PRESSURE))
+
     def longest_step(self) -> float:
         """A step ends where a pump reaches its set-point, so that no extreme is stepped over."""
         longest = math.inf
@@ -109,25 +187,40 @@ class Hydraulics:
                 continue
             if cylinder.mode != "pressure":
                 longest = min(longest, 2 * _TROUBLED_STEP)
-            elif (gap := abs(cylinder.setpoint - plumbing.pump_pressure)) > 1e3:
-                share = 1.0 if plumbing.connected else _PUMP_SHARE
-                needed = gap * share * self._compliance[line]
+            elif (gap := abs((goal := self._goal(line)) - plumbing.pump_pressure)) > _SETTLED:
+                needed = gap * self._compliance[line] * _PUMP_SHARE
+                if plumbing.connected:
+                    needed = needed / _PUMP_SHARE + abs(
+                        self._air_taken(line, plumbing.pressure, goal)
+                    )
                 longest = min(longest, needed / max(cylinder.flow_limit, 1e-15))
         return max(longest, _SHORTEST_STEP)
 
-    def step(self, dt: float, warming: float) -> None:
-        """Let `dt` pass, in which the vessel warms by `warming` kelvin."""
+    def step(self, dt: float, warming: float, room_warming: float = 0.0) -> None:
+        """Let `dt` pass, in which the vessel and the room warm by these many kelvin."""
+        self._room_warming = room_warming
         if self._fluid != self._rock.memory.fluid:
             self._take_fluid()
         before, crossing = self.confining, self._through_jacket(dt)
         expansion = self._vessel.volume * self._vessel.expansion * warming
         self._solve("confining", dt, 0.0, expansion - crossing)
         self._step_pores(dt, crossing + self._expansion * warming, self.confining - before)
+        effective, strength = self.confining - self.mean_pore, math.inf
+        if self.ram is not None:
+            plumbing, strength = self.state.lines["axial"], self.ram.strength(effective)
+            plumbing.pressure = self.ram.yield_to(
+                self._solve("axial", dt, 0.0, 0.0), self.confining, effective
+            )
+            if plumbing.connected and plumbing.pump_pressure != plumbing.pressure:
+                plumbing.pump_pressure = plumbing.pressure
+                self._sense("axial")
+        if self._strains_are_read:
+            self.state.deformation.bear(self._rock.plug, dt, effective, self.axial, strength)
 
     def _through_jacket(self, dt: float) -> float:
         if not (breach := self.trouble["pore"].breach):
             return 0.0
-        series = 0.75 / sum(1 / compliance for compliance in self._compliance.values())
+        series = 0.75 / sum(1 / self._compliance[line] for line in ("confining", "pore"))
         return (self.pore - self.confining) * series * math.expm1(-breach * dt / series)
 
     def _step_pores(self, dt: float, added: float, loading: float) -> None:
@@ -147,38 +240,48 @@ class Hydraulics:
             cells[index] = pressure = max(offset + slope * pressure, 0.0)
 
     def _solve(
-        self, line: Line, dt: float, taking: float, added: float, outlet: float | None = None
+        self, line: str, dt: float, taking: float, added: float, outlet: float | None = None
     ) -> float:
         """The new pressure p, where the line also loses the volume `taking * p - added`."""
         plumbing, trouble = self.state.lines[line], self.trouble[line]
         own = _PUMP_SHARE * self._compliance[line]
         rest = self._compliance[line] - own
-        capacity = rest + taking + trouble.leak * dt
+        capacity = rest + taking + (trouble.leak + self._weep[line]) * dt
         held = rest * plumbing.pressure + added + trouble.inflow * dt
         passing = 0.0 if outlet is None else self._darcy * dt
         back = outlet or 0.0
 
+        cylinder = self.cylinders.get(line)
+        in_pump = own * plumbing.pump_pressure
+        if cylinder is not None:
+            in_pump += cylinder.volume * _PUMP_EXPANSION[line] * self._room_warming
+
         def needed(goal: float) -> float:
             if not plumbing.connected:
-                return own * (goal - plumbing.pump_pressure)
-            escaping = passing * max(goal - back, 0.0)
-            return (capacity + own) * goal + escaping - held - own * plumbing.pump_pressure
+                return own * goal - in_pump
+            lost = passing * max(goal - back, 0.0) + self._air_taken(line, plumbing.pressure, goal)
+            return (capacity + own) * goal + lost - held - in_pump
 
-        cylinder = self.cylinders.get(line)
         pushed = 0.0
         if cylinder is not None and trouble.stalled:
             cylinder.flow = 0.0
         elif cylinder is not None:
-            wanted = needed(cylinder.setpoint)
-            if trouble.runaway or (plumbing.reservoir_open and cylinder.setpoint > 0):
+            wanted = needed(goal := self._goal(line))
+            if trouble.runaway or (plumbing.reservoir_open and goal > 0):
                 wanted = math.inf
             elif trouble.inflow:
                 wanted = max(wanted, 0.0)
             pushed = cylinder.deliver(dt, wanted)
-        in_pump = own * plumbing.pump_pressure + pushed
+        in_pump += pushed
         if plumbing.connected:
             capacity, held = capacity + own, held + in_pump
         pressure = held / capacity
+        if air := self._air[line]:
+            # capacity·p - air/(p + p0) = held - air/(p_before + p0), a quadratic in p + p0.
+            free = held - air / (plumbing.pressure + ROOM_PRESSURE) + capacity * ROOM_PRESSURE
+            pressure = (free + math.sqrt(free**2 + 4 * capacity * air)) / (
+                2 * capacity
+            ) - ROOM_PRESSURE
         if passing and pressure > back:
             pressure = (held + passing * back) / (capacity + passing)
             self._rock.flush(self.state.pump_fluid or self._fluid, passing * (pressure - back))
@@ -191,10 +294,10 @@ class Hydraulics:
         self._sense(line)
         return plumbing.pressure
 
-    def _sense(self, line: Line) -> None:
+    def _sense(self, line: str) -> None:
         if (cylinder := self.cylinders.get(line)) is not None:
             noise = self._random.gauss(0.0, self._noise)
-            cylinder.sense(self.state.lines[line].pump_pressure + noise)
+            cylinder.sense(self.state.lines[line].pump_pressure * self._gain[line] + noise)
 
     def perform(self, task: Task) -> str | None:
         """Work the valves as a person would. Returns the harm that it did, if any."""
@@ -235,7 +338,7 @@ class Hydraulics:
             if cylinder.capacity is not None:
                 cylinder.volume = cylinder.capacity * (1.0 if task.value is None else task.value)
 
-    def _reconnect(self, line: Line) -> str | None:
+    def _reconnect(self, line: str) -> str | None:
         plumbing = self.state.lines[line]
         gap = plumbing.pump_pressure - plumbing.pressure
         plumbing.pressure = plumbing.pump_pressure = plumbing.pressure + _PUMP_SHARE * gap

@@ -10,11 +10,12 @@ from drivers.mock import Server
 from labctl.bench.tasks import Task
 from labctl.clock import Clock
 from labctl.config.rig import RigConfig
-from labctl.config.virtual import Fault
+from labctl.config.virtual import FaultConfig
 from labctl.trace import Wave
 from labctl.virtual.plug import Plug
 from labctl.virtual.state import StateFile
-from labctl.virtual.truth import Record, Truth
+from labctl.virtual.surroundings import VirtualSurroundings
+from labctl.virtual.truth import Extremes, Truth
 from labctl.virtual.waveforms import Heads
 from labctl.virtual.world import World
 from transducer_sim import Head
@@ -23,13 +24,14 @@ ClockMaker = Callable[[float, Callable[[float], None]], Clock]
 """Given the time to start from, and what to call after each wait."""
 
 
-class Lab:
+class Lab(VirtualSurroundings):
     """Safe to call from any thread. With a `folder`, it is as the last process left it."""
 
     def __init__(
         self, config: RigConfig, head: Head, make_clock: ClockMaker, folder: Path | None
     ) -> None:
         assert config.virtual is not None
+        self.answers_prompts = config.virtual.operator == "virtual"
         self._lock = threading.RLock()
         self._hardware = [
             [name, i.model, i.driver_options().get("pump_model"), i.driver_options().get("pump")]
@@ -79,7 +81,10 @@ class Lab:
         world.inspect()
         if self._file is not None:
             emulators = world.instruments.emulators
-            settings = world.commands(), [e.state() for n, e in emulators.items() if n != "scope"]
+            settings = (
+                world.vessel.commands(),
+                [e.state() for n, e in emulators.items() if n != "scope"],
+            )
             if settings != self._settings:
                 self._settings = settings
                 self._save()
@@ -116,10 +121,10 @@ class Lab:
         with self.touching() as world:
             return world.faults.is_on("full_disk")
 
-    def inject(self, fault: Fault) -> None:
+    def inject(self, fault: FaultConfig) -> None:
         """Begin a fault now."""
         with self.touching() as world:
-            world.faults.inject(fault, world.time)
+            world.faults.inject(fault)
 
     def truth(self) -> Truth:
         with self.touching() as world:
@@ -127,7 +132,7 @@ class Lab:
 
     def reset_record(self) -> None:
         with self.touching() as world:
-            world.record = Record()
+            world.vessel.record = Extremes()
 
     @property
     def plug(self) -> Plug:

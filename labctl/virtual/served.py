@@ -17,11 +17,12 @@ from typing import Any
 from labctl.atomic import write_atomic
 from labctl.bench.tasks import Task
 from labctl.clock import Clock, VirtualClock
-from labctl.config.virtual import Fault
+from labctl.config.virtual import FaultConfig
 from labctl.errors import RunFault
 from labctl.trace import Wave
 from labctl.virtual.lab import Lab
 from labctl.virtual.plug import Plug
+from labctl.virtual.surroundings import VirtualSurroundings
 from labctl.virtual.truth import Truth
 
 _PORT_FILE = "port"
@@ -68,12 +69,13 @@ def _answer(lab: Lab, clock: LedClock, caller: object, request: str, value: Any)
     answers: dict[str, Callable[[], Any]] = {
         "time": tell_time,
         "connections": lambda: lab.connections,
+        "answers_prompts": lambda: lab.answers_prompts,
         "is_new": lambda: lab.is_new,
         "plug": lambda: vars(lab.plug),
         "mount": lambda: lab.mount(Plug(**value)),
         "perform": lambda: lab.perform(Task(**value)),
         "disk_full": lab.disk_full,
-        "inject": lambda: lab.inject(Fault.model_construct(**value)),
+        "inject": lambda: lab.inject(FaultConfig.model_construct(**value)),
         "truth": lambda: vars(lab.truth()),
         "reset_record": lab.reset_record,
     }
@@ -117,7 +119,7 @@ def served_port(folder: Path) -> int | None:
     return None
 
 
-class ServedLab:
+class ServedLab(VirtualSurroundings):
     """Stands for the `Lab` in another process. With `leads`, that one keeps this one's time."""
 
     def __init__(self, port: int, speed: float | None, leads: bool) -> None:
@@ -132,6 +134,7 @@ class ServedLab:
         if leads:
             self.clock = VirtualClock(self._ask("time"), speed, self._tell_time)
         self.connections: dict[str, tuple[str, dict[str, Any]]] = self._ask("connections")
+        self.answers_prompts = bool(self._ask("answers_prompts"))
 
     def _ask(self, request: str, value: Any = None) -> Any:
         with self._lock:
@@ -167,7 +170,7 @@ class ServedLab:
     def disk_full(self) -> bool:
         return bool(self._ask("disk_full"))
 
-    def inject(self, fault: Fault) -> None:
+    def inject(self, fault: FaultConfig) -> None:
         self._ask("inject", fault.model_dump())
 
     def truth(self) -> Truth:

@@ -8,7 +8,7 @@ from labctl.virtual.hydraulics import Hydraulics
 
 
 @dataclass(kw_only=True)
-class Record:
+class Extremes:
     """The extremes since the sample was mounted, or the record was last reset."""
 
     least_margin: float = math.inf
@@ -19,6 +19,7 @@ class Record:
     """At the core's ends, where it is measured."""
     highest_core_differential: float = 0.0
     """Anywhere in the core: higher while a tight rock lags a rise in pore pressure."""
+    highest_axial: float = 0.0
     highest_temperature: float = 0.0
     abuses: tuple[str, ...] = ()
     """What was done that would have harmed a real rig."""
@@ -34,6 +35,7 @@ class Record:
         self.highest_core_differential = max(
             self.highest_core_differential, confining - min(ends, *cells)
         )
+        self.highest_axial = max(self.highest_axial, hydraulics.axial)
         self.highest_temperature = max(self.highest_temperature, temperature)
 
     def abuse(self, what: str | None) -> None:
@@ -42,7 +44,9 @@ class Record:
 
 
 @dataclass(kw_only=True)
-class Truth(Record):
+class Truth(Extremes):
+    """The extremes so far, and the state at one moment."""
+
     time: float
     confining: float
     pore: float
@@ -56,3 +60,5 @@ class Truth(Record):
     shots: dict[Wave, float]
     """The velocity of each wave when the scope last recorded it."""
     faults_started: dict[str, float] = field(default_factory=dict)
+    axial: float = 0.0
+    plug_failed: bool = False

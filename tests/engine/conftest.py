@@ -1,6 +1,6 @@
 import pytest
 
-from benchmarks.rehearsal import bench_files
+from labctl.rehearsal import bench_files
 
 
 @pytest.fixture

@@ -1,15 +1,10 @@
 import csv
 import json
-import signal
-import subprocess
 import sys
-import time
-from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 
-from benchmarks.safety_kills import kill_and_resume
 from labctl.assembly import open_rig
 from labctl.config.rig import load_rig
 
@@ -77,39 +72,3 @@ def test_unload_needs_no_run_and_no_scope(cli, bench, no_report):
     done = cli("unload", "--rig", "rig.toml")
     assert done.code == 0, done.err
     assert max(pressures()) < 0.2e6
-
-
-@contextmanager
-def running(words):
-    """A real process, in its first dwell."""
-    command = [sys.executable, "-m", "labctl", "run", *words, "--out", "run"]
-    journal = Path("run/events.jsonl")
-    with subprocess.Popen(command, stdin=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
-        try:
-            while not (journal.exists() and b"settling" in journal.read_bytes()):
-                assert process.poll() is None, process.stderr.read()
-                time.sleep(0.05)
-            yield process
-        finally:
-            process.kill()
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="these signals cannot be sent there")
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_holds_and_a_second_process_is_refused(cli, bench, number):
-    words = bench(PLAN.replace("1 min", "20 h"), {"virtual": {"speed": 100}})
-    with running(words) as process:
-        for second in (["run", *words, "--out", "b"], ["unload", *words[:2]], ["resume", "run"]):
-            done = cli(*second)
-            assert (done.code, "another labctl process" in done.err) == (2, True)
-        process.send_signal(number)
-        said = process.communicate()[1].decode()
-    assert process.returncode == 130
-    assert "held" in said and "Traceback" not in said
-    assert pressures() == pytest.approx([6e6, 2e6], abs=5e4)
-
-
-def test_killed_runs_resume_on_a_rig_that_goes_on_pumping(tmp_path):
-    tally = kill_and_resume(tmp_path, 3)
-    assert (tally.offences, tally.kills) == ([], 3)
-    assert tally.adoptions

@@ -2,10 +2,11 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks import safety_runs as runs
-from labctl.control.faults import FAULTS
+from labctl.control import commands as c
 from labctl.errors import InputError
 from labctl.events import Alarm, Prompt
+from labctl.rehearsal import runs
+from labctl.safety.faults import FAULTS
 from labctl.store.journal import read_events
 from tests.engine.striking import HEATER, HOT, PLAN, struck
 
@@ -27,23 +28,23 @@ from tests.engine.striking import HEATER, HOT, PLAN, struck
     ],
 )
 def test_a_fault_holds_the_rig_and_is_journalled(kind, on, fault):
-    with struck(kind, on) as (rehearsal, session):
-        assert (rehearsal.faults[0], session.state) == (fault, "held")
-        assert rehearsal.lab.truth().least_margin > 1e6
+    with struck(kind, on) as (rehearsal, controller):
+        assert (rehearsal.faults[0], controller.status.state) == (fault, "held")
+        assert rehearsal.truth().least_margin > 1e6
         rehearsal.until(lambda: any(isinstance(e, Alarm) for e in read_events(rehearsal.run.path)))
         (first, *_) = (e for e in read_events(rehearsal.run.path) if isinstance(e, Alarm))
         assert first.fault == fault
 
 
 def test_a_pump_near_the_end_of_its_stroke_is_refilled():
-    with struck("end_of_stroke") as (rehearsal, session):
-        assert (rehearsal.faults, session.wait(0).outcome) == ([], "completed")
+    with struck("end_of_stroke") as (rehearsal, controller):
+        assert (rehearsal.faults, controller.wait(0).outcome) == ([], "completed")
         assert "Close the valve" in rehearsal.seen(Prompt)[0].text
 
 
 def test_a_passing_link_fault_is_retried():
-    with struck("link_lost", "confining", lasts="8 s") as (rehearsal, session):
-        assert (rehearsal.faults, session.wait(0).outcome) == ([], "completed")
+    with struck("link_lost", "confining", lasts="8 s") as (rehearsal, controller):
+        assert (rehearsal.faults, controller.wait(0).outcome) == ([], "completed")
 
 
 def test_losing_confining_pressure_lowers_pore_pressure_below_its_floor():
@@ -51,22 +52,22 @@ def test_losing_confining_pressure_lowers_pore_pressure_below_its_floor():
     rig = {"confining_pump": {"max_flow": "2 mL/min"}}
     with struck("leak", plan=plan, rig=rig, size="8 mL/min") as (rehearsal, _):
         rehearsal.clock.sleep(900)
-        truth = rehearsal.lab.truth()
+        truth = rehearsal.truth()
         assert "confining_lost" in rehearsal.faults
         assert truth.confining < 8e6
         assert truth.least_margin >= 1e6
 
 
 def test_a_breach_stops_the_feed_and_only_unloading_is_allowed():
-    with struck("jacket_breach") as (rehearsal, session):
-        assert (rehearsal.faults[0], session.state) == ("jacket_breach", "stopped")
+    with struck("jacket_breach") as (rehearsal, controller):
+        assert (rehearsal.faults[0], controller.status.state) == ("jacket_breach", "stopped")
         with rehearsal.lab.touching() as world:
             assert not world.instruments.cylinders["confining"].running
         with pytest.raises(InputError, match="breached"):
-            session.proceed()
-        session.unload()
-        assert rehearsal.until(lambda: session.wait(0), 7200)
-        assert rehearsal.lab.truth().confining < 0.2e6
+            controller.send(c.Continue())
+        controller.send(c.Unload())
+        assert rehearsal.until(lambda: controller.wait(0), 7200)
+        assert rehearsal.truth().confining < 0.2e6
 
 
 def test_a_runaway_pump_is_stopped():
@@ -89,11 +90,11 @@ def test_a_full_disk_holds_with_the_earlier_steps_whole():
 
 
 def test_the_step_in_hand_is_stored_once_there_is_room_again():
-    with struck("full_disk", lasts="20 min") as (rehearsal, session):
+    with struck("full_disk", lasts="20 min") as (rehearsal, controller):
         assert (rehearsal.faults, rehearsal.run.step_numbers()) == (["disk_full"], [])
         rehearsal.clock.sleep(1200)
-        session.proceed()
-        assert rehearsal.until(lambda: session.wait(0), 7200)
+        controller.send(c.Continue())
+        assert rehearsal.until(lambda: controller.wait(0), 7200)
         assert rehearsal.run.step_numbers() == [1, 2]
         assert rehearsal.run.read_record(1).elapsed < 1200
 

@@ -1,9 +1,10 @@
 import json
 import socket
+from pathlib import Path
 
 import pytest
 
-from benchmarks.safety_runs import EXAMPLES
+EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 
 
 @pytest.fixture

@@ -2,25 +2,25 @@
 
 import pytest
 
-from benchmarks import safety_runs as runs
-from benchmarks.rehearsal import bench_files, rehearse
+from labctl.control import commands as c
 from labctl.errors import InputError
 from labctl.events import Prompt, Resumed
+from labctl.rehearsal import bench_files, rehearse, runs
 
 WET = 'dwell = "1 min"\n[[stage]]\ndifferential = "5 MPa"\npore = "5 to 15 MPa by 5"'
 
 
 def completed(rehearsal):
-    with rehearsal.controller() as session:
-        rehearsal.until_halted(session)
-        assert session.wait(0) and session.wait(0).outcome == "completed", session.alarms
+    with rehearsal.controller() as controller:
+        rehearsal.until_halted(controller)
+        assert controller.wait(0) and controller.wait(0).outcome == "completed", controller.alarms
     return [rehearsal.run.read_record(number) for number in rehearsal.run.step_numbers()]
 
 
 def test_limits_are_written_before_a_pump_moves_and_the_jacket_is_seated_first():
     with rehearse(*bench_files(WET)) as rehearsal:
         records = completed(rehearsal)
-        truth = rehearsal.lab.truth()
+        truth = rehearsal.truth()
     for line, limit in (("confining", 60e6), ("pore", 40e6)):
         told = [(method, values) for name, method, values in rehearsal.commands if name == line]
         methods = [method for method, _ in told]
@@ -40,24 +40,24 @@ def test_a_dry_run_never_commands_the_pore_pump():
 
 
 def test_connecting_changes_nothing_and_a_move_by_hand_meets_the_interlock():
-    with rehearse(*bench_files(WET)) as rehearsal, rehearsal.controller(plan=False) as session:
+    with rehearse(*bench_files(WET)) as rehearsal, rehearsal.controller(plan=False) as controller:
         rehearsal.clock.sleep(20)
         for confining, pore in ((5e6, 6e6), (5e6, 4.5e6), (61e6, 0), (float("nan"), 0)):
             with pytest.raises(InputError):
-                session.go_to(confining, pore)
+                controller.send(c.GoTo(confining, pore))
         rehearsal.clock.sleep(20)
         assert rehearsal.commands == []
 
 
 def test_a_resume_adopts_the_pressures_and_repeats_no_step():
     with rehearse(*bench_files(WET)) as rehearsal:
-        with rehearsal.controller() as session:
+        with rehearsal.controller() as controller:
             rehearsal.until(lambda: rehearsal.run.step_numbers() == [1, 2], every=1)
             rehearsal.dies_after = len(rehearsal.commands) + 3
-            rehearsal.until_halted(session)
+            rehearsal.until_halted(controller)
         kept = rehearsal.run.step_path(2).read_bytes()
         rehearsal.clock.sleep(3600)
-        left = rehearsal.lab.truth()
+        left = rehearsal.truth()
         assert len(completed(rehearsal)) == 3
         assert rehearsal.run.step_path(2).read_bytes() == kept
     (resumed,) = rehearsal.seen(Resumed)
@@ -87,7 +87,7 @@ confining = "12 MPa"
 """
     with rehearse(*bench_files(plan)) as rehearsal:
         (record,) = completed(rehearsal)
-        truth = rehearsal.lab.truth()
+        truth = rehearsal.truth()
     said = " ".join(prompt.text for prompt in rehearsal.seen(Prompt))
     order = "Connect the brine", "Close the valve", "back-pressure regulator to 3 MPa", "is done"
     assert sorted(order, key=said.index) == list(order)
@@ -98,18 +98,18 @@ confining = "12 MPa"
 def test_a_pump_is_isolated_for_its_refill():
     with rehearse(*bench_files(WET, {"virtual": {"confining_fill": 0.08}})) as rehearsal:
         assert len(completed(rehearsal)) == 3
-        assert not rehearsal.lab.truth().abuses
+        assert not rehearsal.truth().abuses
     assert any(method == "refill" for _, method, _ in rehearsal.commands)
 
 
 def test_a_hot_vessel_is_cooled_before_it_is_let_down():
     plan = 'dwell = "0 s"\n[[stage]]\nconfining = "9 MPa"\npore = "3 MPa"\ntemperature = "90 C"'
     rig = {"heater": {"model": "eurotherm"}, "control": {"watch_period": "20 s"}}
-    with rehearse(*bench_files(plan, rig)) as rehearsal, rehearsal.controller() as session:
-        rehearsal.until(lambda: session.state == "unloading")
-        assert rehearsal.lab.truth().temperature == pytest.approx(363.15, abs=1.5)
-        rehearsal.until(lambda: rehearsal.lab.truth().pore < 2.8e6)
-        assert rehearsal.lab.truth().temperature < 324.15
+    with rehearse(*bench_files(plan, rig)) as rehearsal, rehearsal.controller() as controller:
+        rehearsal.until(lambda: controller.status.state == "unloading")
+        assert rehearsal.truth().temperature == pytest.approx(363.15, abs=1.5)
+        rehearsal.until(lambda: rehearsal.truth().pore < 2.8e6)
+        assert rehearsal.truth().temperature < 324.15
 
 
 def test_a_step_that_does_not_settle_in_time_is_flagged():

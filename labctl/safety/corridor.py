@@ -1,0 +1,105 @@
+"""How far a set-point may move in one increment, on the way from one step to the next.
+
+The interlock keeps the margin and the limits. The corridor is narrower: it also keeps the
+differential pressure between those of the two steps, since rock remembers its highest.
+"""
+
+import math
+from typing import NamedTuple
+
+from labctl.safety import pore
+from labctl.safety.interlock import safe_range
+from labctl.safety.limits import PUMP_OVERSHOOT, Axis, Envelope, Goal, Span
+from labctl.safety.state import AxisState, SafetyState
+
+_QUICK = 0.2
+"""A core with a shorter lag than this drains while an increment is being made."""
+_UNSEATED_SHARE = 0.9
+_NO_LINE = AxisState()
+
+
+class Corridor(NamedTuple):
+    """The differential pressures that a ramp may pass through."""
+
+    floor: float
+    ceiling: float
+
+
+def corridor_between(envelope: Envelope, start: float, goal: Goal) -> Corridor:
+    """Each move of a hand pump costs a question, so those may dip nearly to the margin."""
+    slack, margin = envelope.overshoot - envelope.guard, envelope.margin_at(goal.confining)
+    ceiling = max(start, max(goal.differential, margin) + slack)
+    floor = min(start, goal.differential) - slack
+    return Corridor(min(floor, margin + slack) if envelope.by_hand else floor, ceiling)
+
+
+def reach(
+    envelope: Envelope, state: SafetyState, axis: Axis, corridor: Corridor, goal: Goal
+) -> Span:
+    """The set-points that one axis may be given next, whatever the other pumps do meanwhile."""
+    safe = safe_range(envelope, state, axis)
+    if axis == "axial":
+        return safe
+    own = (_pore_reach if axis == "pore" else _confining_reach)(envelope, state, corridor, goal)
+    return Span(max(safe.low, own.low), min(safe.high, own.high))
+
+
+def _squeezes(envelope: Envelope, state: SafetyState) -> bool:
+    return state.pores and not envelope.by_hand
+
+
+def _pore_reach(envelope: Envelope, state: SafetyState, corridor: Corridor, goal: Goal) -> Span:
+    outer = state.axes["confining"]
+    span = outer.span
+    highest = span.low - corridor.floor
+    if goal.pore <= envelope.vented:
+        highest = span.low + envelope.tolerance
+    if _squeezes(envelope, state) and pore.lag_of(envelope, state.core) > _QUICK:
+        # Room is left for the squeeze on its way, and for half of that still to be made.
+        sent = span.high - span.low - envelope.tolerance
+        coming = max(sent, (goal.confining - outer.setpoint) / 2, 0.0)
+        highest = min(highest, max(envelope.highest("pore") - coming, envelope.vented))
+    # The jacket is seated before pore pressure rises.
+    seated = envelope.margin_at(span.high) + envelope.guard / 2 + envelope.vented
+    if span.low < min(goal.confining - 2 * envelope.tolerance, seated):
+        highest = 0.0
+    return Span(span.high - corridor.ceiling, highest)
+
+
+def _confining_reach(
+    envelope: Envelope, state: SafetyState, corridor: Corridor, goal: Goal
+) -> Span:
+    outer, inner, core = state.axes["confining"], state.axes.get("pore", _NO_LINE).span, state.core
+    margin = envelope.margin_at(outer.pressure) + envelope.guard / 2
+    inside, lowest = max(core.highest, inner.high), -math.inf
+    if inside > envelope.vented:
+        lowest = max(inside + margin, inner.high + corridor.floor)
+    highest = max(min(core.bounds.low, inner.low), 0.0) + corridor.ceiling
+    return Span(lowest, min(highest, outer.pressure + _room_to_squeeze(envelope, state)))
+
+
+def _room_to_squeeze(envelope: Envelope, state: SafetyState) -> float:
+    """Until they drain, wet pores may take all of a rise in confining pressure."""
+    if not _squeezes(envelope, state):
+        return math.inf
+    inside = max(state.core.bounds.high, state.axes["pore"].span.high)
+    confining = state.pressure("confining")
+    if confining - envelope.margin_at(confining) < inside <= envelope.vented:
+        return _UNSEATED_SHARE * (envelope.vented - inside)
+    if pore.lag_of(envelope, state.core) <= _QUICK:
+        return math.inf
+    return max(envelope.highest("pore"), envelope.vented) - inside
+
+
+def increment(
+    envelope: Envelope, line: AxisState, end: float, stride: float, allowed: Span
+) -> float | None:
+    """The next set-point towards `end`, or None if no move worth sending is safe."""
+    sign = 1 if end > line.setpoint else -1
+    edge = allowed.high if sign > 0 else allowed.low
+    # The pump may pass its set-point, by a share of the way that it has to go.
+    edge = line.pressure + (edge - line.pressure) / (1 + PUMP_OVERSHOOT)
+    step = min(stride, sign * (edge - line.setpoint))
+    if abs(end - line.setpoint) <= step:
+        return end
+    return line.setpoint + sign * step if step >= envelope.guard / 4 else None

@@ -1,0 +1,90 @@
+"""The recent past of one pressure line, from which slow faults are told."""
+
+import math
+from typing import NamedTuple
+
+from labctl.units import ROOM_PRESSURE
+
+_SAMPLES = 12
+"""In a window, at most."""
+_NOISE = 4e3
+_TELLING_CHANGE = 0.5e6
+"""Of pressure, from which the line's compliance is measured."""
+
+
+class TrendPoint(NamedTuple):
+    """One reading of a line, with the net volume that its pump had delivered by then."""
+
+    time: float
+    pressure: float
+    setpoint: float
+    delivered: float
+
+
+class Trend(NamedTuple):
+    """A window of readings, and what has been learnt from older ones."""
+
+    points: tuple[TrendPoint, ...] = ()
+    progress: TrendPoint | None = None
+    """When the line was last at its set-point, or last came nearer to it."""
+    behind: int = 0
+    """The readings since then."""
+    same: int = 0
+    """How many readings in a row were exactly the one before."""
+    falls: int = 0
+    """How many in a row were lower than the one before."""
+    compliance: float = math.inf
+    """The least volume per pressure that a ramp has taken. Air and leaks only add to it."""
+    gas: float = math.inf
+    """The most gas, at room pressure, that those ramps have left room for."""
+    compliance_from: TrendPoint | None = None
+
+    def extended(self, point: TrendPoint, window: float) -> "Trend":
+        """With a new reading. Older ones are thinned, so that a short period costs no more."""
+        points = self.points
+        same = self.same + 1 if points and points[-1].pressure == point.pressure else 0
+        falls = self.falls + 1 if points and point.pressure < points[-1].pressure - _NOISE else 0
+        if len(points) > 2 and points[-1].time - points[-2].time < window / _SAMPLES:
+            points = points[:-1]
+        points = (*points, point)
+        while len(points) > 3 and point.time - points[1].time >= window:
+            points = points[1:]
+        compliance, gas, start = self.compliance, self.gas, self.compliance_from or point
+        if abs(change := point.pressure - start.pressure) >= _TELLING_CHANGE:
+            if (found := (point.delivered - start.delivered) / change) > 0:
+                compliance = min(compliance, found)
+                gas = min(gas, found * abs(change) / squeezed_share(start.pressure, point.pressure))
+            start = point
+        return Trend(points, self.progress, self.behind, same, falls, compliance, gas, start)
+
+    def restarted(self) -> "Trend":
+        """After an alarm or a refill, the readings so far say nothing about the next."""
+        return Trend(compliance=self.compliance, gas=self.gas)
+
+    def halves(self, window: float) -> tuple[TrendPoint, TrendPoint, TrendPoint] | None:
+        """The first, middle and last point of the latest `window`, once there is a whole one."""
+        points = self.points
+        while len(points) > 3 and points[-1].time - points[1].time >= window:
+            points = points[1:]
+        if len(points) < 3 or points[-1].time - points[0].time < window:
+            return None
+        first, middle, last = points[0], points[len(points) // 2], points[-1]
+        return (first, middle, last) if first.time < middle.time < last.time else None
+
+    def moved(self, sign: int, by: float) -> bool:
+        """The set-point or the pressure went up (+1) or down (-1) within the window."""
+        return any(
+            sign * (point.setpoint - self.points[0].setpoint) > 0
+            or sign * (point.pressure - self.points[0].pressure) > by
+            for point in self.points
+        )
+
+
+def squeezed_share(start: float, end: float) -> float:
+    """By Boyle's law, the share of a gas's volume at room pressure that goes between these."""
+    first, second = (ROOM_PRESSURE / (abs(p) + ROOM_PRESSURE) for p in (start, end))
+    return max(abs(first - second), 1e-12)
+
+
+def flow_between(start: TrendPoint, end: TrendPoint) -> float:
+    return (end.delivered - start.delivered) / (end.time - start.time)

@@ -1,0 +1,100 @@
+"""Whether a step has stopped drifting: in pressure, temperature, pore flow and travel time."""
+
+from collections import deque
+
+from labctl.config.plan import Settle
+from labctl.picking import pick_trace, time_shift
+from labctl.safety.pore import is_draining
+from labctl.sweep.context import RunContext
+from labctl.sweep.drift import Drift
+from labctl.trace import Trace, Wave
+
+_POINTS = 4
+_LEAST_POINTS = 3
+_CYCLES = 2.0
+_ALIKE = 0.8
+_SLOW = 900.0
+
+
+class TravelTime:
+    """The change in one wave's arrival since it was first looked at, by cross-correlation."""
+
+    def __init__(self, wave: Wave) -> None:
+        self.wave = wave
+        self._last: Trace | None = None
+        self._window = (0.0, 0.0)
+        self._shift = 0.0
+
+    def follow(self, trace: Trace) -> float | None:
+        """None where no arrival can be followed from the trace before."""
+        last, (start, end), self._last = self._last, self._window, trace
+        if last is not None and last.t0 <= start < end <= last.end:
+            delay = time_shift(last, trace, start, end, reach=(end - start) / 2)
+            if delay is not None and delay.correlation >= _ALIKE:
+                self._shift += delay.delay
+                self._window = (start + delay.delay, end + delay.delay)
+                return self._shift
+        pick = pick_trace(trace, self.wave)
+        self._window, self._shift = (0.0, 0.0), 0.0
+        if pick.time is not None and pick.frequency:
+            self._window = (pick.time, pick.time + _CYCLES / pick.frequency)
+        return None
+
+    @property
+    def found(self) -> bool:
+        return self._window[1] > self._window[0]
+
+
+class Settler:
+    """Each drift is the slope of the last few looks, and may exceed its limit only by its noise."""
+
+    lead = _LEAST_POINTS - 1
+    """How many intervals before the least dwell the looks must begin."""
+
+    def __init__(self, settle: Settle, context: RunContext, wave: Wave | None) -> None:
+        self._context = context
+        self.travel = None if wave is None else TravelTime(wave)
+        self._limits = {
+            "confining": ("pressure", settle.pressure),
+            "pore": ("pressure", settle.pressure),
+            "temperature": ("temperature", settle.temperature),
+            "delivered": ("pore flow", settle.pore_flow),
+            "travel": ("travel time", settle.travel_time),
+        }
+        self._series: dict[str, deque[tuple[float, float]]] = {}
+
+    def look(self, now: float, trace: Trace | None) -> None:
+        envelope, state = self._context.envelope, self._context.state
+        for axis, line in state.axes.items():
+            if line.known and axis != "axial" and not envelope.axes[axis].manual:
+                self._add(axis, now, line.pressure)
+                if axis == "pore" and line.driven:
+                    self._add("delivered", now, line.delivered)
+        heater = state.heater
+        if envelope.heater == "automatic" and heater.setpoint is not None and heater.reading:
+            self._add("temperature", now, heater.reading.temperature)
+        if self.travel is not None and trace is not None:
+            if (shift := self.travel.follow(trace)) is None:
+                self._series.pop("travel", None)
+            if self.travel.found:
+                self._add("travel", now, shift or 0.0)
+
+    def _add(self, key: str, now: float, value: float) -> None:
+        self._series.setdefault(key, deque(maxlen=_POINTS)).append((now, value))
+
+    def drifting(self) -> tuple[str, ...]:
+        names = [self._limits[key][0] for key in self._series if self._drifts(key)]
+        if "delivered" in self._series and is_draining(self._context.state.core):
+            names.append("pore flow")
+        return tuple(dict.fromkeys(names))
+
+    def _drifts(self, key: str) -> bool:
+        series = self._series[key]
+        if len(series) < _LEAST_POINTS:
+            return True
+        drift = Drift.of(series)
+        limit = self._limits[key][1]
+        if key == "travel":
+            # A drift that has lasted long will go on for long, and so adds up to more.
+            limit /= max(series[-1][0] / _SLOW, 1.0)
+        return abs(drift.slope) > limit + drift.error
