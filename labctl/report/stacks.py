@@ -130,14 +130,19 @@ def _in_view(trace: Trace, window: tuple[float, float] | None) -> tuple[Array, A
 def _marks(
     picks: Sequence[Pick], labels: Sequence[str], window: tuple[float, float] | None
 ) -> Iterator[Curve]:
-    """One curve for each kind of pick. A pick outside the window is left to the table of flags."""
-    levels: dict[str, list[int]] = {}
+    """One curve for each kind of pick. One outside the window is an arrowhead at its edge."""
+    marks: dict[tuple[str, str], list[tuple[float, int]]] = {}
     for level, pick in enumerate(picks):
-        if pick.time is not None and window and window[0] <= pick.time <= window[1]:
-            kind = "first break" if pick.sure else "ambiguous pick"
-            by_hand = {"manual", "anchor"}.intersection(pick.flags)
-            levels.setdefault("picked by a person" if by_hand else kind, []).append(level)
-    for kind, rows in levels.items():
-        times = np.array([picks[row].time for row in rows], dtype=np.float64) * 1e6
-        names = [labels[row] for row in rows]
-        yield Curve(kind, times, rows, colour=BLACK, marker=_MARKS[kind], hollow=True, names=names)
+        if pick.time is None or window is None:
+            continue
+        label = "first break" if pick.sure else "ambiguous pick"
+        if {"manual", "anchor"}.intersection(pick.flags):
+            label = "picked by a person"
+        marker, shown = _MARKS[label], min(max(pick.time, window[0]), window[1])
+        if shown != pick.time:
+            label, marker = f"{label}, off scale", "left" if shown > pick.time else "right"
+        marks.setdefault((label, marker), []).append((shown * 1e6, level))
+    for (label, marker), points in marks.items():
+        times, levels = zip(*points, strict=True)
+        names = [labels[level] for level in levels]
+        yield Curve(label, times, levels, colour=BLACK, marker=marker, hollow=True, names=names)

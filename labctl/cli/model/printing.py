@@ -6,7 +6,7 @@ from typing import Any
 
 from labctl.cli.model.options import Result
 from labctl.cli.output import format_table, print_json, warn
-from labctl.cli.parsing import fill
+from labctl.cli.parsing import fill, terminal_width
 
 
 def show(result: Result, warnings: Sequence[str], *, as_json: bool) -> None:
@@ -48,8 +48,24 @@ def _cell(value: Any) -> str:
 def _table(rows: Sequence[Result]) -> str:
     """A line for each row, or a line for each column where that takes fewer blocks."""
     keys = list(dict.fromkeys(key for row in rows for key in row))
-    cells = [keys, *([_cell(row.get(key)) for key in keys] for row in rows)]
-    across, down = format_table(cells), format_table(list(zip(*cells, strict=True)))
-    if "\n\n" in across:  # Numbers tie each row to its parts in the other blocks.
-        across = format_table([[str(number or "#"), *line] for number, line in enumerate(cells)])
-    return min(across, down, key=lambda text: text.count("\n\n"))
+    columns = {key: [key, *(_cell(row.get(key)) for row in rows)] for key in keys}
+    plain = format_table(list(zip(*columns.values(), strict=True)))
+    if not _blocks(plain):
+        return plain
+    # Too wide: text that every row has is said once, and every block says which row is which.
+    text = [key for key in keys if all(isinstance(row.get(key), str | None) for row in rows)]
+    same = [key for key in text if len(set(columns[key][1:])) == 1]
+    said = [columns[key][:2] for key in same if columns[key][1] != "-"]
+    names = [columns[key] for key in text if key not in same]
+    rest = [columns[key] for key in keys if key not in text]
+    repeated = len(names) or 1
+    if sum(max(map(len, name)) + 2 for name in names) > terminal_width() // 2:
+        names, repeated = [["#", *map(str, range(1, len(rows) + 1))], *names], 1
+    lines = list(zip(*names, *rest, strict=True))
+    across = format_table(lines, left=len(names) or 1, keys=repeated)
+    body = min(across, format_table([*names, *rest]), key=_blocks)
+    return "\n".join(filter(None, [format_table(said, left=2), body]))
+
+
+def _blocks(table: str) -> int:
+    return table.count("\n\n")
