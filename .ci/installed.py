@@ -1,6 +1,8 @@
 """Use an installed labctl as a new user would, from a folder outside the checkout."""
 
 import csv
+import importlib.util
+import json
 import os
 import pty
 import select
@@ -31,6 +33,41 @@ def transducer() -> None:
     assert list(Path("plots").glob("*.png"))
 
 
+def detached() -> None:
+    """Start a run in the background service, and wait for it from other processes."""
+
+    def labctl(*words: str) -> str:
+        return subprocess.run([LABCTL, *words], check=True, stdout=subprocess.PIPE).stdout.decode()
+
+    labctl("init", "bench")
+    rig = Path("bench/rig.toml")
+    timed = rig.read_text(encoding="utf-8").replace("# speed = 60 ", "speed = 100 ")
+    rig.write_text(timed, encoding="utf-8")
+    plan = 'dwell = "1 min"\n[[stage]]\nconfining = ["3 MPa", "4 MPa"]\npore = "1 MPa"\n'
+    Path("bench/plan.toml").write_text(plan, encoding="utf-8")
+    files = [f"--{name}=bench/{name}.toml" for name in ("rig", "sample", "plan")]
+    labctl("run", *files, "--out", "detached", "--detach")
+    assert json.loads(labctl("status", "detached", "--json"))["pid"]
+    deadline = time.monotonic() + 120
+    while (status := json.loads(labctl("status", "detached", "--json")))["pid"]:
+        assert time.monotonic() < deadline, status
+        time.sleep(1)
+    assert status["state"] == "completed", status
+    assert len(column("detached/results.csv", "vp_m_s")) == 2
+
+
+def extras() -> None:
+    """Reading SEG-Y works with the extras, and without them says what to install."""
+    export = [LABCTL, "export", "run", "--format", "segy", "--out", "segy"]
+    subprocess.run(export, check=True, capture_output=True)
+    inspect = [LABCTL, "inspect", min(Path("segy").iterdir()), "--channel", "1"]
+    done = subprocess.run(inspect, check=False, capture_output=True, text=True)
+    if importlib.util.find_spec("segyio"):
+        assert done.returncode == 0, done.stderr
+    else:
+        assert done.returncode == 2 and "rockphys-labctl[" in done.stderr, done.stderr
+
+
 def tui() -> None:
     """Open the demo's run in a terminal, wait until it shows the sample, and quit."""
     ours, theirs = pty.openpty()
@@ -52,6 +89,7 @@ def tui() -> None:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        for check in (demo, transducer, tui):
+        os.environ["LABCTL_SERVICE_DIR"] = str(Path(folder, "services"))
+        for check in (demo, detached, transducer, extras, tui):
             check()
             print(f"{check.__name__}: works")

@@ -15,6 +15,8 @@ NAMES = (
     "rigs",
     "transducer",
     "rockphysics",
+    "campaign",
+    "field",
     "tui",
     "safety",
 )
