@@ -14,7 +14,7 @@ from labctl.errors import InputError
 from labctl.export.table import csv_bytes
 from labctl.report.layout import WIDTHS, lay_out
 from labctl.report.plot import FORMATS, Plot
-from labctl.report.shapes import Drawing
+from labctl.report.shapes import FigureLayout
 from labctl.report.svg import to_svg
 
 _HEADER = "panel", "series", "point", "x_axis", "x", "x_sd", "y_axis", "y", "y_sd"
@@ -40,7 +40,7 @@ class FigureOptions:
         return cls(tuple(dict.fromkeys(kinds or ["svg"])), columns)
 
 
-def encoded(drawing: Drawing, kind: str) -> bytes:
+def encoded(drawing: FigureLayout, kind: str) -> bytes:
     if kind == "svg":
         return to_svg(drawing)
     from labctl.report.printed import to_printed

@@ -16,7 +16,7 @@ from labctl.report.plot import GREY, Curve, Plot, Subplot
 from labctl.report.scale import AxisRange, range_of
 from labctl.report.shapes import (
     DASHES,
-    Drawing,
+    FigureLayout,
     Lettering,
     Outline,
     colour_of,
@@ -64,11 +64,11 @@ class _Box:
         return np.column_stack([self.across(x), self.down(y)])
 
 
-def lay_out(plot: Plot, columns: int = 2) -> Drawing:
+def lay_out(plot: Plot, columns: int = 2) -> FigureLayout:
     """The figure at the width of one or two `columns`."""
-    subplots, drawing = plot.filled, Drawing(WIDTHS[columns], 0.0)
+    subplots, drawing = plot.filled, FigureLayout(WIDTHS[columns], 0.0)
     if not subplots:
-        return Drawing(
+        return FigureLayout(
             drawing.width, 30.0, [Lettering("There is nothing to draw.", 10, 18, _LABEL)]
         )
     across = _across(plot, columns)
@@ -241,7 +241,7 @@ def _keys(
     return keys | doubts
 
 
-def _legend(drawing: Drawing, keys: dict[str, list[Curve]]) -> float:
+def _legend(drawing: FigureLayout, keys: dict[str, list[Curve]]) -> float:
     """Draw it across the top, in as few rows as it can have, and return its height."""
     if not keys:
         return 0.0

@@ -12,13 +12,13 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D, Transform
 
-from labctl.report.shapes import FONTS, Drawing, Lettering, Outline
+from labctl.report.shapes import FONTS, FigureLayout, Lettering, Outline
 
 DOTS_PER_INCH = 600
 _ALIGNMENT = {"start": "left", "middle": "center", "end": "right"}
 
 
-def to_printed(drawing: Drawing, kind: str) -> bytes:
+def to_printed(drawing: FigureLayout, kind: str) -> bytes:
     """`kind` is "pdf", with its fonts embedded as TrueType as journals ask, or "png"."""
     figure = Figure(figsize=(drawing.width / 72, drawing.height / 72))
     to_page = Affine2D().scale(1 / drawing.width, -1 / drawing.height).translate(0, 1)

@@ -43,7 +43,7 @@ class Lettering:
 
 
 @dataclass
-class Drawing:
+class FigureLayout:
     """A figure ready to be written in any format. Later shapes lie over earlier ones."""
 
     width: float

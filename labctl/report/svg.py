@@ -5,13 +5,13 @@ from html import escape
 import numpy as np
 
 from labctl.analysis.uncertainty import Array
-from labctl.report.shapes import FONTS, Drawing, Lettering, Outline
+from labctl.report.shapes import FONTS, FigureLayout, Lettering, Outline
 
 _UNITS = 20
 """Per point. Coordinates are whole numbers of these, which are short and quick to write."""
 
 
-def to_svg(drawing: Drawing) -> bytes:
+def to_svg(drawing: FigureLayout) -> bytes:
     width, height = round(drawing.width * _UNITS), round(drawing.height * _UNITS)
     parts = [
         '<?xml version="1.0" encoding="utf-8"?>',
