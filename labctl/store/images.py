@@ -27,14 +27,14 @@ class FileContent(NamedTuple):
     arrays: Mapping[str, tuple[NDArray[np.float64], Attributes]]
 
 
-class _Template(NamedTuple):
+class _FileLayout(NamedTuple):
     """A laid-out file, and the offset in it of each value that can be replaced."""
 
     image: bytes
     offsets: Sequence[int]
 
 
-_templates: dict[object, _Template | None] = {}
+_templates: dict[object, _FileLayout | None] = {}
 
 
 def padded(json_text: str) -> str:
@@ -99,7 +99,7 @@ def _stored(value: str | NDArray[np.float64]) -> bytes | memoryview:
     return np.ascontiguousarray(value, "<f8").reshape(-1).view(np.uint8).data
 
 
-def _filled(template: _Template, values: Sequence[bytes | memoryview]) -> bytes:
+def _filled(template: _FileLayout, values: Sequence[bytes | memoryview]) -> bytes:
     parts: list[bytes | memoryview] = []
     done, source = 0, memoryview(template.image)
     for offset, number in sorted((offset, n) for n, offset in enumerate(template.offsets)):
@@ -108,7 +108,7 @@ def _filled(template: _Template, values: Sequence[bytes | memoryview]) -> bytes:
     return b"".join([*parts, source[done:]])
 
 
-def _marked_template(content: FileContent) -> _Template:
+def _marked_template(content: FileContent) -> _FileLayout:
     """Lay the file out with a mark in place of each text and array, and find the marks."""
     marks: list[bytes] = []
 
@@ -125,4 +125,4 @@ def _marked_template(content: FileContent) -> _Template:
     attributes = all_marked(content.attributes)
     arrays = {name: (marked(a), all_marked(keys)) for name, (a, keys) in content.arrays.items()}
     built = library_image(FileContent(attributes, arrays))
-    return _Template(built, [built.index(mark) for mark in marks])
+    return _FileLayout(built, [built.index(mark) for mark in marks])
