@@ -101,10 +101,11 @@ class BranchSeries:
         return [points]
 
 
-def series_of(runs: Mapping[str, Results]) -> list[BranchSeries]:
+def series_of(runs: Mapping[str, Results], name_fluid: bool = False) -> list[BranchSeries]:
     """A marker's shape and colour stand for the run and fluid, and its filling for the stage.
 
-    With one run and one fluid, shape and colour stand for the stage.
+    With one run and one fluid, shape and colour stand for the stage, and the labels leave the
+    fluid out unless `name_fluid` is set.
     """
     groups: dict[tuple[str, str], list[Branch]] = {}
     for label, results in runs.items():
@@ -129,7 +130,7 @@ def series_of(runs: Mapping[str, Results]) -> list[BranchSeries]:
             ):
                 patterns += 1
                 look = replace(look, pattern=patterns, hollow=False)
-            fluid = branch.fluid if len(groups) > 1 else ""
+            fluid = branch.fluid if len(groups) > 1 or name_fluid else ""
             parts = _label(branch, fluid, len(stages) > 1, len(set(directions)) > 1, branches)
             label = ", ".join(filter(None, parts)) or proper_name(branch.fluid)
             if len(runs) > 1:

@@ -17,7 +17,7 @@ _POINTS = 80
 
 def fits_plot(results: Results, fits: Sequence[RunFit], trends: Sequence[RunTrend]) -> Plot:
     """Each branch's points with its law and 95% band, or with its straight line."""
-    series = series_of({"": results})
+    series = series_of({"": results}, name_fluid=True)
     subplots: dict[tuple[str, str], list[Curve]] = {}
     everything: list[RunFit | RunTrend] = [*fits, *trends]
     for each in everything:

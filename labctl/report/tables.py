@@ -6,7 +6,16 @@ from labctl.analysis import Results
 from labctl.analysis.attenuation import Q_FLAGS
 from labctl.analysis.doubts import MEANINGS, step_list
 from labctl.analysis.short_table import ShortTable, run_table
-from labctl.events import Alarm, Amended, Finished, Note, Resumed, StepSkipped, describe
+from labctl.events import (
+    Alarm,
+    Amended,
+    Finished,
+    Note,
+    OperatorNote,
+    Resumed,
+    StepSkipped,
+    describe,
+)
 from labctl.report import facts
 from labctl.report.curves import has_pressure
 from labctl.report.section import ReportSection, TextTable
@@ -26,19 +35,20 @@ def as_text(table: ShortTable, flags: Sequence[str] = ()) -> TextTable:
 
 
 def record_sections(results: Results, unit: str) -> Iterator[ReportSection]:
-    """What was flagged, corrected, amended or disturbed."""
+    """What was flagged, corrected, amended, noted or disturbed."""
     flags, corrections = _flags(results), _corrections(results)
     notes = ["No step is flagged."] * (not flags.rows)
     notes += ["No pick was corrected by a person."] * (not corrections.rows)
     yield ReportSection(
         "Flags and corrections", notes, tables=[t for t in (flags, corrections) if t.rows]
     )
-    amendments, disturbances = [], []
+    amendments, remarks, disturbances = [], [], []
     for event in read_events(results.path):
         hours = f"{event.time / 3600:.2f}"
         if isinstance(event, Amended):
-            made = (event.at or "")[:16].replace("T", " ")
-            amendments.append([hours, made, event.by, " ".join(event.changes)])
+            amendments.append([hours, _minute(event.at), event.by, " ".join(event.changes)])
+        elif isinstance(event, OperatorNote):
+            remarks.append([hours, _minute(event.at), event.by, event.text])
         elif isinstance(event, Alarm | Resumed | StepSkipped) or (
             (isinstance(event, Note) and event.warning)
             or (isinstance(event, Finished) and event.outcome != "completed")
@@ -48,9 +58,14 @@ def record_sections(results: Results, unit: str) -> Iterator[ReportSection]:
         disturbances[_MOST_EVENTS:] = [["", f"and {more} more, in events.jsonl"]]
     for title, head, rows in (
         ("Amendments to the plan", ["Time (h)", "Made (UTC)", "By", "Change"], amendments),
+        ("Notes", ["Time (h)", "Made (UTC)", "By", "Note"], remarks),
         ("Alarms and interruptions", ["Time (h)", "Event"], disturbances),
     ):
         yield ReportSection(title, tables=[TextTable(head, rows)] * bool(rows))
+
+
+def _minute(stamp: str | None) -> str:
+    return (stamp or "")[:16].replace("T", " ")
 
 
 def _flags(results: Results) -> TextTable:
@@ -75,7 +90,7 @@ def _corrections(results: Results) -> TextTable:
             c.wave.upper(),
             c.action,
             "" if c.time is None else f"{c.time * 1e6:.3f}",
-            c.at[:16].replace("T", " "),
+            _minute(c.at),
             c.reason,
         ]
         for c in results.in_force.values()
