@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from labctl.cli.inspect import add_trace_options
-from labctl.cli.output import format_table, print_json, progress_bar, warn
+from labctl.cli.output import format_table, print_json, progress_bar, say, warn
 from labctl.cli.traces import parse_length, parse_option, parse_range, read_traces, with_wildcards
 from labctl.errors import InputError
 
@@ -86,7 +86,7 @@ def run(args: argparse.Namespace) -> int:
         print_json([names | _row(result) for names, result in found])
     else:
         lines = [[label, _line(result)] for label, (_, result) in zip(labels, found, strict=True)]
-        print(format_table(lines, left=2))
+        say(format_table(lines, left=2))
     return 0
 
 

@@ -115,7 +115,5 @@ def _expanded(places: list[Path]) -> list[Path]:
 
 
 def _show(table: "ShortTable") -> None:
-    from labctl.cli.parsing import fill
-
-    print(fill(f"{table.caption} {table.note}"), end="\n\n")
-    print(format_table([table.head, *([str(e) for e in row] for row in table.rows)]), end="\n\n")
+    say(f"{table.caption} {table.note}\n")
+    say(format_table([table.head, *([str(e) for e in row] for row in table.rows)]) + "\n")

@@ -5,28 +5,56 @@ import os
 import shutil
 import sys
 import textwrap
+import unicodedata
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import chain, repeat
 from typing import Any, TextIO
+
+_FILLER = "\0"
 
 
 def print_json(value: Any) -> None:
     print(json.dumps(value, indent=2, allow_nan=False))
 
 
-def _width() -> int:
-    return max(shutil.get_terminal_size().columns, 20)
+def _width(stream: TextIO | None = None) -> int:
+    """Of the terminal that `stream` goes to, which standard output may not."""
+    fallback = 80
+    with suppress(OSError, ValueError):
+        fallback = os.get_terminal_size((stream or sys.stdout).fileno()).columns or fallback
+    return max(shutil.get_terminal_size((fallback, 24)).columns, 20)
 
 
-def say(text: str, stream: TextIO | None = None) -> None:
-    """Print text wrapped to the terminal. In a pipe, lines stay whole unless COLUMNS is set."""
-    stream = stream or sys.stdout
+def _padded(text: str) -> str:
+    """With a filler after each character that takes two columns, so that `len` is its width."""
+    if text.isascii():
+        return text
+    return "".join(c + _FILLER * (unicodedata.east_asian_width(c) in "WF") for c in text)
+
+
+def _wrapped(line: str, width: int, indent: int = 0) -> list[str]:
+    """A padded line, broken at spaces where it can be. Further lines are indented."""
+    if len(line) <= width:
+        return [line]
+    # A break may part a wide character from its filler, so one column is kept spare.
+    room = max(width - (_FILLER in line), 1)
+    hanging = " " * min(indent, room // 3)
+    return textwrap.wrap(line, room, subsequent_indent=hanging, break_on_hyphens=False) or [""]
+
+
+def say(text: str = "", stream: TextIO | None = None, *, label: str = "") -> None:
+    """Print text wrapped to the terminal. In a pipe, lines stay whole unless COLUMNS is set.
+
+    `label` goes first, and the rest of a wrapped line lines up after it.
+    """
+    stream, text = stream or sys.stdout, label + text
     if stream.isatty() or "COLUMNS" in os.environ:
-        text = "\n".join(
-            textwrap.fill(line, _width(), subsequent_indent="  ", break_on_hyphens=False)
-            for line in text.split("\n")
-        )
-    print(text, file=stream)
+        lines = _padded(text).expandtabs().split("\n")
+        indents = (len(label) or len(line) - len(line.lstrip()) + 2 for line in lines)
+        parts = map(_wrapped, lines, repeat(_width(stream)), indents)
+        text = "\n".join(chain(*parts)).replace(_FILLER, "")
+    print(text, file=stream, flush=True)
 
 
 def warn(message: str) -> None:
@@ -42,7 +70,8 @@ def format_table(lines: Sequence[Sequence[str]], left: int = 1, keys: int = 1) -
     if not lines:
         return ""
     room = _width()
-    cells = [["".join(c if c.isprintable() else " " for c in cell) for cell in x] for x in lines]
+    plain = (["".join(c if c.isprintable() else " " for c in cell) for cell in x] for x in lines)
+    cells = [list(map(_padded, line)) for line in plain]
     widths = [max(1, *map(len, column)) for column in zip(*cells, strict=True)]
     keys = min(keys, len(widths) - 1, room // 10)
     while sum(widths[:keys]) + 2 * keys + max(widths[keys:]) > room:
@@ -54,10 +83,7 @@ def format_table(lines: Sequence[Sequence[str]], left: int = 1, keys: int = 1) -
         blocks[-1].append(column)
 
     def written(line: Sequence[str], block: Sequence[int]) -> Iterator[str]:
-        parts = {
-            c: [line[c]] if len(line[c]) <= widths[c] else textwrap.wrap(line[c], widths[c])
-            for c in block
-        }
+        parts = {c: _wrapped(line[c], widths[c]) for c in block}
         for level in range(max(map(len, parts.values()))):
             texts = ((c, "".join(parts[c][level : level + 1])) for c in block)
             yield "  ".join(
@@ -66,7 +92,7 @@ def format_table(lines: Sequence[Sequence[str]], left: int = 1, keys: int = 1) -
 
     return "\n\n".join(
         "\n".join(part for line in cells for part in written(line, block)) for block in blocks
-    )
+    ).replace(_FILLER, "")
 
 
 @contextmanager
