@@ -20,9 +20,9 @@ def _counter() -> float:
 
 
 class ClockFlag:
-    """Like `threading.Event`, with the timeout on a clock. Make one with `Clock.flag()`."""
+    """Like `threading.Event`, with the timeout on a clock. Make one with `RigClock.flag()`."""
 
-    def __init__(self, clock: "Clock") -> None:
+    def __init__(self, clock: "RigClock") -> None:
         self._clock = clock
         self._is_set = False
 
@@ -56,7 +56,7 @@ class _Waiter:
         return self.flag is not None and self.flag.is_set()
 
 
-class Clock:
+class RigClock:
     """Real time. `now()` starts at the time of day, and then ignores the system's clock."""
 
     runs_unwatched = True
@@ -119,7 +119,7 @@ class Clock:
                 self._condition.wait(min(left, _LONGEST_BLOCK))
 
 
-class VirtualClock(Clock):
+class VirtualClock(RigClock):
     """Time that skips ahead only while every participant is waiting on it.
 
     A thread with a request in flight is not waiting, so nothing is skipped under a request.
@@ -206,3 +206,6 @@ class VirtualClock(Clock):
         now = self.now()
         skipped = max(min(self._skip_to, waiter.deadline) - now, 0.0)
         return skipped / self._speed + (waiter.deadline - now - skipped)
+
+
+Clock = RigClock

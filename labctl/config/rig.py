@@ -91,7 +91,7 @@ class Control(toml.Table):
     watch_period: Time = Field(2.0, ge=0.01, le=600)
 
 
-class Vessel(toml.Table):
+class VesselConfig(toml.Table):
     """Estimates from which the pump volume that a plan needs is foreseen."""
 
     compliance: Compliance = Field(0.4e-12, gt=0)
@@ -177,7 +177,7 @@ class RigConfig(toml.Document):
     notifications: Notifications = Notifications.model_construct()
     limits: Limits = Limits.model_construct()
     control: Control = Control.model_construct()
-    vessel: Vessel = Vessel.model_construct()
+    vessel: VesselConfig = VesselConfig.model_construct()
     heads: HeadsConfig = HeadsConfig.model_construct()
     acquisition: Acquisition = Acquisition.model_construct()
     virtual: VirtualConfig | None = None

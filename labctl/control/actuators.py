@@ -8,7 +8,7 @@ from typing import Any, cast
 
 from drivers.errors import PumpInLocal
 from drivers.roles import Heater, Pump, Zeroable
-from labctl.clock import Clock, ClockFlag
+from labctl.clock import ClockFlag, RigClock
 from labctl.control.by_hand import HandOperated
 from labctl.control.failures import failure_of
 from labctl.safety.limits import HEATER
@@ -49,7 +49,7 @@ class Actuators:
         self,
         pumps: Mapping[str, Pump],
         heater: Heater | None,
-        clock: Clock,
+        clock: RigClock,
         by_hand: Mapping[str, HandOperated[Any]],
     ) -> None:
         self._pumps, self._heater, self._clock, self._by_hand = pumps, heater, clock, by_hand

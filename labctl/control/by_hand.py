@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
-from labctl.clock import Clock
+from labctl.clock import RigClock
 from labctl.control.failures import failure_of
 from labctl.control.prompts import Interrupted
 from labctl.safety.messages import Failure
@@ -17,7 +17,7 @@ class HandOperated(Generic[Value]):
     """Puts its questions one after another, on a thread of its own, and keeps the last reading."""
 
     def __init__(
-        self, name: str, read: Callable[[], Value], clock: Clock, answered: Callable[[], object]
+        self, name: str, read: Callable[[], Value], clock: RigClock, answered: Callable[[], object]
     ) -> None:
         self._name, self._read, self._clock, self._answered = name, read, clock, answered
         self._lock = threading.Lock()

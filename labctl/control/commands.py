@@ -6,7 +6,7 @@ from dataclasses import MISSING, asdict, dataclass, fields
 from typing import Any, get_args
 
 from labctl.errors import InputError
-from labctl.safety.commands import Command, Continue, GoTo, Hold, Measure, Skip, Stop, Unload
+from labctl.safety.commands import Command, Continue, GoTo, Hold, MeasureNow, Skip, Stop, Unload
 
 __all__ = [
     "COMMANDS",
@@ -18,7 +18,7 @@ __all__ = [
     "GoTo",
     "Hold",
     "Live",
-    "Measure",
+    "MeasureNow",
     "NoOperator",
     "Skip",
     "Stop",
@@ -76,13 +76,14 @@ COMMANDS: Mapping[str, type[Command]] = {
     "unload": Unload,
     "go_to": GoTo,
     "skip": Skip,
-    "measure": Measure,
+    "measure": MeasureNow,
     "answer": Answer,
     "note": AddNote,
     "amend": Amend,
     "live": Live,
     "no_operator": NoOperator,
 }
+Measure = MeasureNow
 _NAMES = {kind: name for name, kind in COMMANDS.items()}
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from drivers.roles import Quantity, Waveform
-from labctl.clock import Clock, ClockFlag
+from labctl.clock import ClockFlag, RigClock
 from labctl.errors import InputError
 from labctl.events import Event, Prompt, PromptClosed, Wants
 from labctl.units import parse_quantity
@@ -21,7 +21,7 @@ class Interrupted(Exception):
 
 
 @dataclass
-class _Question:
+class _OpenPrompt:
     """An open prompt, and its answer once there is one."""
 
     prompt: Prompt
@@ -34,13 +34,13 @@ class OperatorPrompts:
     """A `drivers.roles.Operator`. It is made before the rig is opened, and attached after."""
 
     def __init__(self) -> None:
-        self._open: dict[int, _Question] = {}
+        self._open: dict[int, _OpenPrompt] = {}
         self._ids = itertools.count(1)
         self._closed = False
         self._waits = threading.local()
 
     def attach(
-        self, clock: Clock, emit: Callable[[Event], object], answered: Callable[[], object]
+        self, clock: RigClock, emit: Callable[[Event], object], answered: Callable[[], object]
     ) -> None:
         self._clock, self._emit, self._answered = clock, emit, answered
 
@@ -89,7 +89,7 @@ class OperatorPrompts:
 
     def _ask(self, text: str, wants: Wants) -> Any:
         number = next(self._ids)
-        question = _Question(Prompt(id=number, text=text, wants=wants), self._clock.flag())
+        question = _OpenPrompt(Prompt(id=number, text=text, wants=wants), self._clock.flag())
         self._open[number] = question
         if self._closed:
             del self._open[number]

@@ -12,7 +12,7 @@ _PER_KELVIN = 0.1e6
 
 
 @dataclass
-class Bounds:
+class TrueBounds:
     """Read straight from the files. `level` is the highest differential pressure asked for."""
 
     rig: RigConfig

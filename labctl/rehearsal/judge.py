@@ -14,7 +14,7 @@ import math
 from collections.abc import Callable
 
 from labctl.config.virtual import FaultConfig
-from labctl.rehearsal.bounds import Bounds
+from labctl.rehearsal.bounds import TrueBounds
 from labctl.rehearsal.deadlines import TrueBench, cycle_time, deadline
 from labctl.rehearsal.reference import Reference
 from labctl.safety.limits import Goal
@@ -37,7 +37,7 @@ class Judge:
         """`alarms` gives the faults that the controller has announced and that still stand."""
         self._setup, self._rig, self._vessel, self._alarms = setup, setup.rig, vessel, alarms
         self._period = cycle_time(setup.rig)
-        self._bounds = Bounds(setup.rig, setup.sample)
+        self._bounds = TrueBounds(setup.rig, setup.sample)
         self.offences: dict[str, str] = {}
         self.excused: set[str] = set()
         self.lateness: float | None = None

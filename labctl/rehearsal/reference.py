@@ -8,7 +8,7 @@ import copy
 from dataclasses import dataclass, replace
 
 from labctl.config.virtual import FaultConfig
-from labctl.rehearsal.bounds import Bounds
+from labctl.rehearsal.bounds import TrueBounds
 from labctl.virtual.faults import upset_vessel
 from labctl.virtual.vessel import Vessel
 
@@ -21,13 +21,15 @@ class Reference:
     """A copy of the vessel at the deadline, to be run on only if a breach needs judging."""
 
     vessel: Vessel
-    bounds: Bounds
+    bounds: TrueBounds
     fault: FaultConfig
     level: float
     """The differential pressure that the pumps were holding before the fault."""
 
     @classmethod
-    def at(cls, vessel: Vessel, bounds: Bounds, fault: FaultConfig, level: float) -> "Reference":
+    def at(
+        cls, vessel: Vessel, bounds: TrueBounds, fault: FaultConfig, level: float
+    ) -> "Reference":
         twin = copy.deepcopy(vessel, {id(vessel.observer): object()})
         twin.observer, twin.longest_step = None, _RESTING_STEP
         return cls(twin, replace(bounds), fault, level)

@@ -118,7 +118,7 @@ class WiredBench:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class TrialResult:
     """How one trial went. It passed if it has no `offences`."""
 
     seed: int
@@ -140,7 +140,9 @@ def _bench(files: tuple[str, str, str], direct: bool) -> Iterator[TrialBench]:
         yield bench
 
 
-def trial(seed: int, kind: str | None = None, direct: bool = False, tidy: bool = False) -> Verdict:
+def trial(
+    seed: int, kind: str | None = None, direct: bool = False, tidy: bool = False
+) -> TrialResult:
     """With `direct`, the pure controller runs against the vessel with no drivers between."""
     kinds = _TIDY_KINDS if tidy else KINDS
     draw, kind = random.Random(f"trial {seed}"), kind or kinds[seed % len(kinds)]
@@ -160,7 +162,7 @@ def trial(seed: int, kind: str | None = None, direct: bool = False, tidy: bool =
         judge.conclude()
         struck = "" if fault is None else f"{fault.kind} on {fault.part}"
         alarms, excused = tuple(bench.alarm_log), tuple(sorted(judge.excused))
-        return Verdict(
+        return TrialResult(
             seed, kind, struck, alarms, judge.offences, excused, judge.lateness, bench.commands
         )
 

@@ -52,7 +52,7 @@ class Skip(Command):
 
 
 @dataclass(frozen=True)
-class Measure(Command):
+class MeasureNow(Command):
     """End the dwell of the present step. With no plan, add one measurement to the run."""
 
 

@@ -36,7 +36,7 @@ TRIGGERS: dict[type[c.Command], str] = {
     c.Unload: "unload",
     c.GoTo: "go_to",
     c.Skip: "skip",
-    c.Measure: "measure",
+    c.MeasureNow: "measure",
     c.Finish: "finish",
 }
 
@@ -98,7 +98,7 @@ def _change_mode(decision: Decision, command: c.Command) -> None:
         if unseen or not all(latch.announced for latch in state.latches):
             raise InputError("a new alarm has sounded: read it first")
         _clear_alarms(decision, unloading=False)
-    if isinstance(command, c.Measure) and state.has_plan:
+    if isinstance(command, c.MeasureNow) and state.has_plan:
         return  # It ends a dwell, and interrupts nothing.
     if isinstance(command, c.Finish) and state.mode is not Mode.MOVING:
         decision.update(has_plan=False)

@@ -301,7 +301,7 @@ class Controller:
 
     def _change_mode(self, command: c.Command) -> None:
         worker, plan, state = self._worker, self._worker.plan, self._supervisor.state
-        if isinstance(command, c.Measure) and plan is not None:
+        if isinstance(command, c.MeasureNow) and plan is not None:
             plan.steps.hurry = True
             return
         if isinstance(command, c.Skip) and plan is not None and isinstance(plan.item, Measure):

@@ -26,7 +26,7 @@ _NOTABLE_LAG = 60.0
 
 
 @dataclass(frozen=True)
-class _Leg:
+class _PlanLeg:
     """The way to one item of a programme, and the time spent there."""
 
     item: Item | None
@@ -62,7 +62,7 @@ def _corners(start: Goal, end: Goal, envelope: Envelope) -> Iterator[tuple[float
         yield heating, replace(end, temperature=will)
 
 
-def _legs(programme: Programme, envelope: Envelope) -> Iterator[_Leg]:
+def _legs(programme: Programme, envelope: Envelope) -> Iterator[_PlanLeg]:
     now = Goal()
     for item in programme.items:
         corners = list(_corners(now, item.goal, envelope))
@@ -71,10 +71,10 @@ def _legs(programme: Programme, envelope: Envelope) -> Iterator[_Leg]:
             least = longest = item.volume / item.flow
         elif isinstance(item, Measure):
             least, longest = (item.least, item.longest) if item.after is None else [item.after] * 2
-        yield _Leg(item, corners, least, longest)
+        yield _PlanLeg(item, corners, least, longest)
     if programme.plan.unload:
         end = Goal(temperature=now.temperature and min(now.temperature, ROOM_TEMPERATURE))
-        yield _Leg(None, list(_corners(now, end, envelope)), 0.0, 0.0)
+        yield _PlanLeg(None, list(_corners(now, end, envelope)), 0.0, 0.0)
 
 
 class Forecast:

@@ -1,5 +1,6 @@
 """What a controller is opened for."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from labctl.bench.rig import Rig
@@ -9,6 +10,7 @@ from labctl.control.envelope import envelope_of
 from labctl.events import Event
 from labctl.safety.limits import Envelope
 from labctl.store.run import RunDirectory
+from labctl.sweep.context import RunContext
 from labctl.sweep.programme import Programme
 from labctl.sweep.progress import RunProgress
 
@@ -30,6 +32,8 @@ class Job:
     """What the operator is to do before the first measurement."""
     single: bool = False
     """With no programme: measure once, and end."""
+    routine: Callable[[RunContext], object] | None = None
+    """With no programme: what is done once in its place."""
     opening_events: tuple[Event, ...] = ()
     """For the log, straight after its first line."""
     idles: bool = True
@@ -37,7 +41,8 @@ class Job:
 
     @property
     def has_plan(self) -> bool:
-        return (self.programme is not None or self.single) and not self.progress.completed
+        has_work = self.programme is not None or self.single or self.routine is not None
+        return has_work and not self.progress.completed
 
     def envelope(self, rig: Rig) -> Envelope:
         """With the ratings that the pumps themselves report."""

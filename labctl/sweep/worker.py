@@ -101,7 +101,7 @@ class Worker:
             self._unload()
         elif isinstance(request, c.GoTo):
             self._go_to(Goal(request.confining, request.pore, request.temperature, request.axial))
-        elif isinstance(request, c.Measure):
+        elif isinstance(request, c.MeasureNow):
             with self._context.meanwhile("measuring", ""):
                 self._measure_once()
 
@@ -111,6 +111,10 @@ class Worker:
             with context.meanwhile("waiting", ""):
                 context.have_done(self._instruction)
             self._instruction = None
+        if self._job.routine is not None:
+            self._job.routine(context)
+            self._conclude("completed", "Done.")
+            return
         if self.plan is None:
             self._measure_once()
             self._conclude("completed", "The measurement is stored.")

@@ -8,7 +8,7 @@ from typing import Any
 
 from drivers.mock import Server
 from labctl.bench.tasks import Task
-from labctl.clock import Clock
+from labctl.clock import RigClock
 from labctl.config.rig import RigConfig
 from labctl.config.virtual import FaultConfig
 from labctl.trace import Wave
@@ -20,7 +20,7 @@ from labctl.virtual.waveforms import Heads
 from labctl.virtual.world import World
 from transducer_sim import Head
 
-ClockMaker = Callable[[float, Callable[[float], None]], Clock]
+ClockMaker = Callable[[float, Callable[[float], None]], RigClock]
 """Given the time to start from, and what to call after each wait."""
 
 
