@@ -14,6 +14,8 @@ class Assumption(NamedTuple):
 Assumptions = Mapping[str, Assumption]
 """By the name of the emulator's switch for the same point, whose settings are its values."""
 
+NO_ECHO = Assumption(False, "the adapter does not echo what is sent")
+
 
 @runtime_checkable
 class Observing(Protocol):

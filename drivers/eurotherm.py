@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from drivers.assumptions import Assumption
+from drivers.assumptions import NO_ECHO, Assumption
 from drivers.checks import confirm, shown, within
 from drivers.errors import BadReading, SettingRefused, SetupError, WrongInstrument
 from drivers.roles import HeaterStatus
@@ -46,6 +46,7 @@ class Eurotherm:
     manual = False
     link_defaults = LinkSettings(timeout=1.0, echo=True)
     assumptions: Mapping[str, Assumption] = {
+        "echo": NO_ECHO,
         "ramp_unit": Assumption("min", "the ramp rate is in degrees a minute"),
         "display_unit": Assumption("C", "the controller works in °C"),
         "missing": Assumption("nothing", "it has floats, and every register that a run uses"),
@@ -68,6 +69,7 @@ class Eurotherm:
             raise SetupError("a Eurotherm 3500 needs display_unit", 'set it to "C", "F" or "K"')
         markers = ((4, _PV, 1), (4, _PV, 2))
         self._bus = Modbus(link, unit, markers, "that the port is set to Modbus, not EI-Bisynch")
+        self._link = link
         self._series, self._ramp_unit = series, ramp_unit
         self._observed: dict[str, Any] = {}
         self._name = f"the Eurotherm at {link.address}"
@@ -128,7 +130,7 @@ class Eurotherm:
         return []
 
     def observe(self) -> Mapping[str, Any]:
-        return dict(self._observed)
+        return self._observed | {"echo": self._link.echoes()}
 
     def _read(self, register: int) -> float:
         value = to_float(*self._words(register, 0x8000 + 2 * register, 2))

@@ -301,7 +301,7 @@ class IscoPump:
             with suppress(SettingRefused):
                 self._ask(f"{self._mode}{self._suffix}")
                 found["while_running"] = "accept"
-        return self._observed | found
+        return self._observed | found | {"echo": self._link.echoes()}
 
     def zero(self) -> None:
         check_zeroable(self._name, self.status(), self.rating)

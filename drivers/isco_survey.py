@@ -4,10 +4,11 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from drivers.assumptions import Assumption, Assumptions
+from drivers.assumptions import NO_ECHO, Assumption, Assumptions
 from drivers.errors import SettingRefused
 
 ASSUMPTIONS: Assumptions = {
+    "echo": NO_ECHO,
     "min_psi": Assumption(10, "the least set-point is 10 psi"),
     "minimum_query": Assumption("answered", "MINPRESS gives the least set-point"),
     "below_minimum": Assumption("refuse", "a set-point below the least is refused"),

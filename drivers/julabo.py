@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
 
-from drivers.assumptions import Assumption
+from drivers.assumptions import NO_ECHO, Assumption
 from drivers.checks import confirm, shown, within
 from drivers.errors import UNKNOWN_REPLY, BadReading, LinkError, SettingRefused, WrongInstrument
 from drivers.roles import HeaterStatus
@@ -49,6 +49,7 @@ class Julabo:
         timeout=1.0, baud=4800, data_bits=7, parity="even", flow_control="rtscts", echo=True
     )
     assumptions: Mapping[str, Assumption] = {
+        "echo": NO_ECHO,
         "unit_query": Assumption(True, "in_sp_06 gives the temperature unit"),
         "display_unit": Assumption("C", "the unit works in °C"),
         "probe": Assumption(True, "an external Pt100 is connected"),
@@ -104,7 +105,7 @@ class Julabo:
 
     def observe(self) -> Mapping[str, Any]:
         self._observed["probe"] = bool(re.fullmatch(_NUMBER, self._ask("in_pv_02", ".*")))
-        return dict(self._observed)
+        return self._observed | {"echo": self._link.echoes()}
 
     def preflight(self) -> list[str]:
         self._require_remote()

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from drivers.assumptions import Assumption
+from drivers.assumptions import NO_ECHO, Assumption
 from drivers.checks import (
     ML_PER_MIN,
     PSI,
@@ -54,6 +54,7 @@ class VindumPump:
     manual = False
     link_defaults = LinkSettings(timeout=1.0, baud=38400, echo=True)
     assumptions: Mapping[str, Assumption] = {
+        "echo": NO_ECHO,
         "word_order": Assumption("high", "a number's high word comes first"),
         "paired_start": Assumption("both", "starting one cylinder of a pair starts both"),
         "refusal": Assumption("result", "a refused command shows only in input 0"),
@@ -161,7 +162,7 @@ class VindumPump:
         return []
 
     def observe(self) -> Mapping[str, Any]:
-        return dict(self._observed)
+        return self._observed | {"echo": self._link.echoes()}
 
     def take_control(self) -> None:
         """The pump has no local mode."""

@@ -28,7 +28,7 @@ AnyLab: TypeAlias = Lab | ServedLab
 OnFailure: TypeAlias = Callable[[str, InstrumentError], None]
 """Told the table of an instrument that cannot be opened, which is then left out."""
 
-_SIGNAL_PATH = ("scope", "pulser", "switch")
+SIGNAL_PATH = ("scope", "pulser", "switch")
 
 
 def _source(config: RigConfig) -> str:
@@ -236,7 +236,7 @@ def connect(
     """Open the drivers: to `lab`, or with None to the real instruments. It takes no lock."""
     frequencies = drive_frequencies(config, head_of(config)) if signals else {}
     clock = Clock() if lab is None else lab.clock
-    names = [name for name in config.instruments if signals or name not in _SIGNAL_PATH]
+    names = [name for name in config.instruments if signals or name not in SIGNAL_PATH]
     with _open_instruments(config, names, lab, clock, operator) as instruments:
         rig = Rig(config, clock, instruments, frequencies, length, lab)
         for name, rating in voltage_ratings(config, rig.switch):
@@ -258,6 +258,7 @@ def check_rig(
     config: RigConfig,
     sample: Sample | None = None,
     operator: Operator | None = None,
+    mount: Mount | None = None,
 ) -> Iterator[check.Finding]:
     """Test each instrument, going on past those that fail, then fire each wave. No pump moves."""
     failures: dict[str, check.Finding] = {}
@@ -266,10 +267,12 @@ def check_rig(
         failures[name] = check.failure(name, error)
 
     frequencies = drive_frequencies(config, head_of(config))
-    length = sample.length if sample else None
+    length = _length(sample, mount)
     with ExitStack() as stack:
         stack.enter_context(locks.owning(config))
-        lab = None if config.virtual is None else stack.enter_context(open_lab(config, sample))
+        lab = None
+        if config.virtual is not None:
+            lab = stack.enter_context(open_lab(config, sample, mount=mount))
         clock = Clock() if lab is None else lab.clock
         instruments = stack.enter_context(
             _open_instruments(config, config.instruments, lab, clock, operator, note)
@@ -277,7 +280,7 @@ def check_rig(
         yield from failures.values()
         yield from check.check_instruments(config, instruments)
         yield from check.check_file(config)
-        if absent := [name for name in _SIGNAL_PATH if name in failures]:
+        if absent := [name for name in SIGNAL_PATH if name in failures]:
             yield check.Finding("waves", "warning", f"not fired, for want of the {absent[0]}")
         else:
             rig = Rig(config, clock, instruments, frequencies, length)

@@ -80,6 +80,10 @@ class _PacedPort:
         self._due = 0.0
         self.discard, self.close = port.discard, port.close
 
+    @property
+    def echoed(self) -> bool:
+        return bool(getattr(self._port, "echoed", False))
+
     def write(self, data: bytes) -> None:
         self._port.write(data)
         self._due = self._delay + len(data) * self._byte_time

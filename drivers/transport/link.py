@@ -115,6 +115,10 @@ class Link:
         self._marker[unit] = 1 - marker
         return clean
 
+    def echoes(self) -> bool:
+        """Whether the line gave back a copy of the last request."""
+        return self.reuse("echo" if getattr(self._port, "echoed", False) else None) is not None
+
     def distrust(self, unit: int = 0) -> None:
         """Note that a reply made no sense, so that the next exchange first gets back in step."""
         with self.turn():

@@ -4,6 +4,7 @@ import select
 import socket
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Protocol
@@ -83,7 +84,7 @@ class SerialPort:
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._byte_time = 12 / settings.baud
         self._buffer = bytearray()
-        self._may_echo, self._echoed = settings.echo, False
+        self._may_echo, self.echoed = settings.echo, False
         self._sent = b""
 
     def write(self, data: bytes) -> None:
@@ -108,7 +109,7 @@ class SerialPort:
         return self._take(self._buffer.find(end) + 1 or len(self._buffer))
 
     def discard(self) -> bytes:
-        if self._echoed:  # the copy of a command that had no reply may still be on its way
+        if self.echoed:  # the copy of a command that had no reply may still be on its way
             self._skip_echo(0.05)
         self._sent = b""
         self._buffer += self._receive(0.0)
@@ -125,13 +126,13 @@ class SerialPort:
         """Drop the copy of the last request, if the line echoes. False if the line is silent."""
         sent, self._sent, buffer = self._sent, b"", self._buffer
         # A Modbus write of one value is answered with a copy of itself, echo or no echo.
-        if not sent or (not self._echoed and len(sent) == 8 and sent[1] in (5, 6)):
+        if not sent or (not self.echoed and len(sent) == 8 and sent[1] in (5, 6)):
             return True
         self._fill(lambda: len(buffer) >= len(sent) or not sent.startswith(buffer), timeout)
         if not buffer:
             return False
-        self._echoed = buffer.startswith(sent)
-        if self._echoed:
+        self.echoed = buffer.startswith(sent)
+        if self.echoed:
             del buffer[: len(sent)]
         return True
 
@@ -206,7 +207,9 @@ class VisaPort:
         import pyvisa
 
         try:
-            manager = pyvisa.ResourceManager(settings.backend)
+            with warnings.catch_warnings():  # about GPIB, wherever gpib-ctypes finds no card
+                warnings.filterwarnings("ignore", "GPIB library not found")
+                manager = pyvisa.ResourceManager(settings.backend)
         except (OSError, ValueError, pyvisa.Error) as error:
             raise SetupError(
                 f"cannot load the VISA back end {settings.backend!r} ({_first_line(error)})",

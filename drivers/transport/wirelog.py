@@ -119,6 +119,10 @@ class _LoggedPort:
         self._port = self._watched("connect", connect)
         self._note(op="connect")
 
+    @property
+    def echoed(self) -> bool:
+        return bool(getattr(self._port, "echoed", False))
+
     def _watched(self, op: str, work: Callable[[], T]) -> T:
         try:
             return work()

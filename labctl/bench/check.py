@@ -8,14 +8,16 @@ from typing import Any, Literal
 
 import numpy as np
 
+from drivers.assumptions import Preflight
 from drivers.errors import InstrumentError
-from drivers.roles import Heater, Pump, Switch
+from drivers.roles import Heater, Pump, Sensor, Switch
 from labctl import picking
 from labctl.bench.acquisition import voltage_ratings
+from labctl.bench.channels import read_channels
 from labctl.bench.rig import Rig
-from labctl.bench.tasks import LINES, Line
 from labctl.config.rig import RigConfig
 from labctl.errors import InputError
+from labctl.quantities import UNITS
 from labctl.trace import Trace, Wave
 from labctl.units import format_quantity
 
@@ -24,10 +26,14 @@ Status = Literal["ok", "warning", "failed"]
 _GOOD_SNR_DB = 20.0
 _SAMPLES_PER_PERIOD = 10
 _LOW_STROKE = 0.1
+_HIGHEST_MINIMUM = 0.35e6
+_CUT_OUT_ROOM = 30.0
 
 
 @dataclass(frozen=True)
 class Finding:
+    """One line of the check, about an instrument's table, a wave or a file."""
+
     subject: str
     status: Status
     text: str
@@ -72,11 +78,14 @@ def check_instruments(config: RigConfig, instruments: Mapping[str, Any]) -> Iter
                 yield from _check_switch(config, instrument)
             elif name == "heater" and not instrument.manual:
                 yield from _check_heater(config, instrument)
-            for line in LINES:
-                if name == f"{line}_pump":
-                    yield from _check_rating(config, line, instrument)
-                    if not instrument.manual:
-                        yield from _check_pump(name, instrument)
+            elif name.startswith("sensors.") and not instrument.manual:
+                yield from _check_sensor(config, name, instrument)
+            elif config.instruments[name].role == "pump":
+                yield from _check_rating(config, name.removesuffix("_pump"), instrument)
+                if not instrument.manual:
+                    yield from _check_pump(name, instrument)
+            if not instrument.manual and isinstance(instrument, Preflight):
+                yield from (Finding(name, "warning", text) for text in instrument.preflight())
         except InstrumentError as error:
             yield failure(name, error)
 
@@ -99,9 +108,15 @@ def _check_switch(config: RigConfig, switch: Switch) -> Iterator[Finding]:
         yield Finding("switch", "ok", f"rated {min(ratings):g} V; the pulse peaks at {peak:g} V")
 
 
-def _check_rating(config: RigConfig, line: Line, pump: Pump) -> Iterator[Finding]:
-    name, rating, limit = f"{line}_pump", pump.rating, getattr(config.limits, line)
-    if rating.max_pressure is None:
+def _check_rating(config: RigConfig, line: str, pump: Pump) -> Iterator[Finding]:
+    name, rating, limit = f"{line}_pump", pump.rating, getattr(config.limits, line, None)
+    if rating.min_pressure > _HIGHEST_MINIMUM:
+        text = f"it cannot be set below {_mpa(rating.min_pressure)}, so its line cannot be vented"
+        yield Finding(name, "failed", text, "lower the minimum pressure on the pump's keypad")
+    if limit is None:
+        if rating.max_pressure is not None:
+            yield Finding(name, "ok", f"rated {_mpa(rating.max_pressure)}")
+    elif rating.max_pressure is None:
         text = f"its rating is not known, so only the limit of {_mpa(limit)} guards it"
         yield Finding(name, "warning", text, f"give {name}.max_pressure from its nameplate")
     elif rating.max_pressure < limit:
@@ -116,6 +131,7 @@ def _check_rating(config: RigConfig, line: Line, pump: Pump) -> Iterator[Finding
 
 def _check_pump(name: str, pump: Pump) -> Iterator[Finding]:
     status, stroke = pump.status(), pump.rating.volume
+    pump.setpoint()  # a run reads it back after every command
     parts = [f"{status.state} at {_mpa(status.pressure)}"]
     if status.volume is not None:
         parts.append(f"{format_quantity(status.volume, 'mL', 'volume', 3)} left")
@@ -138,6 +154,28 @@ def _check_heater(config: RigConfig, heater: Heater) -> Iterator[Finding]:
         yield Finding("heater", "failed", f"{text}, above limits.temperature", "cut the heat")
     else:
         yield Finding("heater", "ok", text)
+    cut_out, limit = getattr(heater, "cut_out", None), config.limits.temperature
+    if cut_out and limit and not limit < cut_out <= limit + _CUT_OUT_ROOM:
+        effect = "will trip before" if cut_out <= limit else "is too high to guard"
+        shown = format_quantity(cut_out, "C", "temperature")
+        text = f"its cut-out, at {shown}, {effect} limits.temperature"
+        yield Finding("heater", "warning", text, "set its screw a little above that limit")
+
+
+def _check_sensor(config: RigConfig, table: str, sensor: Sensor) -> Iterator[Finding]:
+    opened = {table.removeprefix("sensors."): sensor}
+    readings = read_channels(opened, config.sensors, config.channels)
+    for name, value in readings.values.items():
+        channel = config.channels[name]
+        unit = UNITS[channel.quantity].unit
+        text = f"{name} reads {format_quantity(value, unit, channel.quantity)}"
+        low = -np.inf if channel.min is None else channel.min
+        if low <= value <= (np.inf if channel.max is None else channel.max):
+            yield Finding(table, "ok", text)
+        else:
+            yield Finding(table, "failed", f"{text}, outside its min and max", "check its wiring")
+    for name, why in readings.faults.items():
+        yield Finding(table, "failed", f"{name} has no reading: {why}", "check its wiring")
 
 
 def check_waves(

@@ -30,6 +30,7 @@ class Rig:
         surroundings: Any = None,
     ) -> None:
         self.config, self.clock, self.waves = config, clock, config.waves
+        self.instruments = instruments
         self.scope: Scope | None = instruments.get("scope")
         self.pulser: Pulser | None = instruments.get("pulser")
         self.switch: Switch | None = instruments.get("switch")

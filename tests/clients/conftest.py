@@ -24,4 +24,6 @@ class Served:
 def serve(monkeypatch):
     monkeypatch.setenv("PYVISA_LIBRARY", "@py")
     with ExitStack() as stack:
-        yield lambda model: Served(model, stack.enter_context(Server(make_emulator(model))))
+        yield lambda model, **options: Served(
+            model, stack.enter_context(Server(make_emulator(model, **options)))
+        )

@@ -3,12 +3,14 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
-from drivers.roles import Burst
+from drivers.roles import Burst, ScopeSetup
 
 pytest.importorskip("pymeasure")
 
 from pymeasure.instruments.agilent import Agilent33220A, Agilent33500
 from pymeasure.instruments.keysight import KeysightDSOX1102G
+from pymeasure.instruments.siglenttechnologies import SDS1000XHD
+from pymeasure.instruments.teledyne import TeledyneMAUI
 
 pytestmark = pytest.mark.filterwarnings("ignore:It is not known whether this device")
 
@@ -99,3 +101,41 @@ def test_an_infiniivision_trace_is_ours(serve):
     assert (preamble["xorigin"], preamble["xincrement"]) == pytest.approx(
         (our_times[0], our_times[1] - our_times[0])
     )
+
+
+def test_the_siglent_client_reads_our_volts_and_times(serve):
+    served = serve("siglent-sds", transport="vxi11")
+    setup = ScopeSetup(range=0.3, offset=0.05, points=5000)
+    times, volts = served.ours(lambda scope: scope.acquire(setup))
+    scope = SDS1000XHD(served.address, visa_library="@py", timeout=30_000)
+    try:
+        # It reads to the end of a message by waiting for a timeout, which a test cannot afford.
+        scope.read_bytes = lambda *_, **__: scope.adapter.connection.read_raw()
+        assert (scope.channel_1.scale, scope.channel_1.offset) == (0.1, -0.05)
+        assert (scope.trigger.status, scope.trigger.edge_source) == ("Stop", "EX5")
+        their_times, their_volts = scope.wf_C1.get_data()
+    finally:
+        scope.adapter.close()
+    count = len(their_volts)  # it strips the block's end as text, with any samples that look blank
+    assert count >= volts.size - 2
+    assert their_volts == pytest.approx(volts[:count], abs=1e-6)
+    assert their_times == pytest.approx(times[:count], abs=1e-11)
+
+
+def test_the_lecroy_client_sets_up_the_record_that_we_read(serve):
+    served = serve("lecroy", transport="vxi11")
+    scope = TeledyneMAUI(served.address, visa_library="@py")
+    try:
+        scope.adapter.connection.timeout = 30_000
+        scope.ch_1.setup(coupling="dc 1M", scale=0.1, offset=-0.05, probe_attenuation=1)
+        scope.timebase_setup(scale=2e-6, offset=-10e-6)
+        scope.trigger_setup("normal", "c2", "edge", "off", level=1.0, slope="positive")
+        assert (scope.trigger["source"], scope.trigger["level"]) == ("c2", 1.0)
+        assert scope.ch_1.current_configuration["offset"] == -0.05
+        scope.stop()
+        assert (scope.trigger_mode, scope.ask("CMR?").strip()) == ("stopped", "0")
+    finally:
+        scope.adapter.close()
+    times, volts = served.ours(lambda ours: ours.fetch())
+    assert (times[0], times[-1]) == pytest.approx((0, 20e-6), abs=1e-9)
+    assert np.abs(volts - served.emulator.signal.clean(times)).max() < 0.02

@@ -86,8 +86,8 @@ def eventually(work):
 class Trials(Emulated):
     """`replies` is how many the work takes. A wrong reading raises `AssertionError`."""
 
-    def __init__(self, model):
-        super().__init__(model)
+    def __init__(self, model, **options):
+        super().__init__(model, **options)
         self._driver = eventually(lambda: self.open(timeout=TIMEOUT))
         eventually(lambda: self._work(1))
         self.replies = eventually(self._count)

@@ -1,0 +1,1 @@
+"""The first ten minutes with a new rig: `labctl check --commission`."""
