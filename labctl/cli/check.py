@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from labctl.bench.check import Finding
     from labctl.commissioning.outcome import Result
     from labctl.config.rig import RigConfig
-    from labctl.control.desk import Wants
+    from labctl.events import Wants
 
 EXAMPLE = """
 labctl check --rig rig.toml
@@ -61,7 +61,7 @@ class _Terminal:
         return str(answer.strip())
 
     def _ask(self, text: str, wants: "Wants") -> Any:
-        from labctl.control.desk import parse_answer
+        from labctl.control.prompts import parse_answer
 
         while True:
             answer = self.line(text)
