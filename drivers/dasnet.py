@@ -49,7 +49,7 @@ class _LastStatus:
     readers: set[str] = field(default_factory=set)
 
 
-class Controller:
+class DasnetUnit:
     """One controller on a link. Its pumps each have one of these, and share its status string."""
 
     def __init__(self, link: Link, unit: int) -> None:

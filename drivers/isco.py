@@ -20,7 +20,7 @@ from drivers.checks import (
     confirm_flow,
     plausible_pressure,
 )
-from drivers.dasnet import Controller
+from drivers.dasnet import DasnetUnit
 from drivers.errors import BadReading, PumpInLocal, SettingRefused, WrongInstrument
 from drivers.isco_survey import ASSUMPTIONS, reply_forms
 from drivers.roles import PumpFault, PumpRating, PumpState, PumpStatus
@@ -97,7 +97,7 @@ class IscoPump:
     ) -> None:
         self._link = link
         self._observed: dict[str, Any] = {}
-        self._controller = Controller(link, unit)
+        self._controller = DasnetUnit(link, unit)
         self._ask = self._controller.ask
         self._name = f"pump {pump} of {self._controller.name}"
         self._letter, self._index = pump, "ABC".index(pump)

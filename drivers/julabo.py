@@ -27,7 +27,7 @@ _ROOM = 293.15
 
 
 @dataclass
-class _Ramp:
+class _SteppedRamp:
     """A ramp that the host steps: its end and rate, and where it stood at `time`."""
 
     target: float
@@ -74,7 +74,7 @@ class Julabo:
         self._observed: dict[str, Any] = {}
         self._quiet_until = -math.inf
         self._limit: float | None = None
-        self._ramp: _Ramp | None = None
+        self._ramp: _SteppedRamp | None = None
         self._heating = False
         self.identity = self._ask("version", "JULABO.*")
         if re.search(r"\bFC\b|\bFCW?\d", self.identity):
@@ -166,7 +166,7 @@ class Julabo:
         self._set_mode("05", "start switch", 1)
         self._heating = True
         if ramp:
-            self._ramp = _Ramp(temperature, ramp, start, self._clock.monotonic())
+            self._ramp = _SteppedRamp(temperature, ramp, start, self._clock.monotonic())
 
     def off(self) -> None:
         """Stop the heater and its pump, and leave a cool set-point for whoever starts it next."""
@@ -251,7 +251,9 @@ class Julabo:
 
         return self._paced(lambda: self._exchange(work, tries), _AFTER_REPLY)
 
-    def _command(self, command: str, urgent: bool = False, during: _Ramp | None = None) -> None:
+    def _command(
+        self, command: str, urgent: bool = False, during: _SteppedRamp | None = None
+    ) -> None:
         def work() -> None:
             if during is None or self._ramp is during:  # off() may have come in between
                 self._exchange(lambda: self._link.write(f"{command}\r".encode()), 3)

@@ -22,7 +22,7 @@ from drivers.roles import (
 Positive = Annotated[float, Field(gt=0)]
 
 
-class _ByHand:
+class _ManualDriver:
     """What the stand-ins share."""
 
     manual = True
@@ -44,7 +44,7 @@ class _ByHand:
         raise BadReading(f"{doubt}It was typed for the {self._name}")
 
 
-class ManualScope(_ByHand):
+class ManualScope(_ManualDriver):
     """The operator saves each trace to a file."""
 
     role = "scope"
@@ -64,7 +64,7 @@ class ManualScope(_ByHand):
         return dataclasses.replace(record, settings={**record.settings, "by_hand": True})
 
 
-class ManualPulser(_ByHand):
+class ManualPulser(_ManualDriver):
     """A pulser with knobs, such as a spike pulser. `configure` returns what was asked for.
 
     `knobs` are its other settings, such as the damping, as they are marked on its panel.
@@ -107,7 +107,7 @@ class ManualPulser(_ByHand):
         return self._on is not False
 
 
-class ManualSwitch(_ByHand):
+class ManualSwitch(_ManualDriver):
     """A rotary switch, or cables. `routes` may give each route's position on the switch."""
 
     role = "switch"
@@ -143,7 +143,7 @@ class ManualSwitch(_ByHand):
         return self._route
 
 
-class ManualPump(_ByHand):
+class ManualPump(_ManualDriver):
     """A hand pump or a gas regulator, with a gauge."""
 
     role = "pump"
@@ -196,7 +196,7 @@ class ManualPump(_ByHand):
         self._state = "stopped"
 
 
-class ManualHeater(_ByHand):
+class ManualHeater(_ManualDriver):
     """A heater with a dial and a thermometer."""
 
     role = "heater"

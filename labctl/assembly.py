@@ -1,7 +1,7 @@
 """From a rig file to a connected `Rig`, real or virtual. Both go through the same drivers."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -39,6 +39,40 @@ def _length(sample: Sample | None, mount: Mount | None) -> float | None:
     return mount.length if mount else sample.length if sample else None
 
 
+def owning(config: RigConfig) -> AbstractContextManager[None]:
+    """Lock a virtual rig by its file, and a real one by its instruments, whatever the file."""
+    if config.virtual is None:
+        return locks.holding_all(config, locks.locks_of(config))
+    own = {locks.state_folder(config.path) / "controller": "it"} if config.path else {}
+    return locks.holding_all(config, own)
+
+
+def memory_file(config: RigConfig) -> Path | None:
+    """Where the rig's latches outlive the process. A virtual rig with no file has none."""
+    if config.virtual is None:
+        return locks.memory_by_pump(config)
+    return config.path and locks.state_folder(config.path) / "memory.json"
+
+
+def takes_real_time(config: RigConfig) -> bool:
+    """A virtual rig does only if it has a speed, or is being served."""
+    if config.virtual is None or config.virtual.speed is not None:
+        return True
+    with suppress(InputError, RunFault), closing(watch_lab(config)):
+        return True
+    return False
+
+
+def rig_label(config: RigConfig) -> str:
+    """What to call the rig on a screen, so that a rehearsal is never taken for the real thing."""
+    return config.name if config.virtual is None else "virtual rig"
+
+
+def may_fire_unasked(config: RigConfig) -> bool:
+    """A real pulser fires only when the operator asks: hands may be on the heads."""
+    return config.virtual is not None
+
+
 @contextmanager
 def open_rig(
     config: RigConfig,
@@ -57,7 +91,7 @@ def open_rig(
     are opened, so that a dead scope cannot stand in the way of unloading.
     """
     with ExitStack() as stack:
-        stack.enter_context(locks.owning(config))
+        stack.enter_context(owning(config))
         lab = None
         if config.virtual is not None:
             lab = stack.enter_context(
@@ -78,7 +112,7 @@ def open_virtual_rig(
 ) -> Iterator[tuple[Rig, AnyLab]]:
     """As `open_rig`, with the lab that knows the truth. The controller must not be given that."""
     with (
-        locks.owning(config),
+        owning(config),
         open_lab(config, sample, resume=resume, speed=speed, mount=mount) as lab,
         connect(config, lab, _length(sample, mount), operator) as rig,
     ):
@@ -269,7 +303,7 @@ def check_rig(
     frequencies = drive_frequencies(config, head_of(config))
     length = _length(sample, mount)
     with ExitStack() as stack:
-        stack.enter_context(locks.owning(config))
+        stack.enter_context(owning(config))
         lab = None
         if config.virtual is not None:
             lab = stack.enter_context(open_lab(config, sample, mount=mount))
@@ -279,7 +313,7 @@ def check_rig(
         )
         yield from failures.values()
         yield from check.check_instruments(config, instruments)
-        yield from check.check_file(config)
+        yield from check.check_file(config, self_calibrating=lab is not None)
         if absent := [name for name in SIGNAL_PATH if name in failures]:
             yield check.Finding("waves", "warning", f"not fired, for want of the {absent[0]}")
         else:

@@ -63,7 +63,7 @@ def make_emulator(model: str, /, *, now: Callable[[], float] | None = None, **op
     made = emulator_class(model)
     types = keyword_options(made)
     if "signal" in types:
-        types["signal"] = Any  # any object with the methods of a `Signal`
+        types["signal"] = Any  # any object with the methods of an `InputSignal`
     types |= {name: Literal[ways] for name, ways in made.switches.items()}
     types["transport"] = Literal[made.transports]
     values = validate(f"{model} emulator", types, options)

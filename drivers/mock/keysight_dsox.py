@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.mock.base import Now
-from drivers.mock.plant import Signal
+from drivers.mock.plant import InputSignal
 from drivers.mock.scope import Channel, Probe, Record, RecordFrame, ScopeEmulator, quantised
 from drivers.mock.scpi import Call, block
 from drivers.mock.scpi_values import Flag, Number, QuotedText, Refusal, Word
@@ -44,7 +44,7 @@ class InfiniiVisionEmulator(ScopeEmulator):
         self,
         now: Now = None,
         *,
-        signal: Signal | None = None,
+        signal: InputSignal | None = None,
         sync_channel: Channel | None = None,
         probe: Probe = 1.0,
     ) -> None:

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from drivers.mock.base import Now
-from drivers.mock.plant import Signal
+from drivers.mock.plant import InputSignal
 from drivers.mock.scope import Channel, Probe, RecordFrame, ScopeEmulator, quantised, significant
 from drivers.mock.scpi import Call, ScpiCommand, block
 from drivers.mock.scpi_values import Number, QuotedText, Refusal, Word, nearest_step
@@ -46,7 +46,7 @@ class LeCroyEmulator(ScopeEmulator):
         self,
         now: Now = None,
         *,
-        signal: Signal | None = None,
+        signal: InputSignal | None = None,
         sync_channel: Channel | None = None,
         probe: Probe = 1.0,
     ) -> None:
@@ -170,10 +170,11 @@ class LeCroyEmulator(ScopeEmulator):
         return super().execute(f"{root}:{name}" if root else name, args, typed)
 
     def query(self, command: ScpiCommand, call: Call) -> str | bytes:
-        reply, name = super().query(command, call), command.pattern.replace("#", str(call.n))
+        reply: str | bytes = super().query(command, call)
+        name: str = command.pattern.replace("#", str(call.n))
         headed = self.values["header"] != "OFF"
         if isinstance(reply, bytes):
-            return f"{name} ".encode() * headed + reply
+            return (f"{name} ".encode() if headed else b"") + reply
         if (unit := _UNITS.get(name[-4:])) and (headed or self.switch["reply_units"]):
             reply += f" {unit}"
         return f"{name} {reply}" if headed else reply

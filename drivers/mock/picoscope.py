@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from drivers.mock.base import Emulator, Now, take_line
-from drivers.mock.plant import SampleSignal, Signal
+from drivers.mock.plant import InputSignal, SampleSignal
 from drivers.mock.scope import SYNC_VOLTS, Channel, Probe
 from drivers.transport.library import LibraryCaller
 
@@ -65,7 +65,7 @@ class PicoScopeEmulator(Emulator):
         self,
         now: Now = None,
         *,
-        signal: Signal | None = None,
+        signal: InputSignal | None = None,
         sync_channel: Channel | None = None,
         probe: Probe = 1.0,
     ) -> None:

@@ -1,6 +1,6 @@
 """What stands behind the emulators: the signal at the scope, a pump's cylinder, an oven.
 
-A simulation supplies a `Signal`, and drives each `Cylinder` and `Oven` through time.
+A simulation supplies an `InputSignal`, and drives each `Cylinder` and `Oven` through time.
 """
 
 import math
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from drivers.roles import PumpFault
 
 
-class Signal(Protocol):
+class InputSignal(Protocol):
     """What an emulated scope is cabled to."""
 
     def pulse_rate(self) -> float:

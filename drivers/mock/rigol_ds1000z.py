@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.mock.base import Now, Reply
-from drivers.mock.plant import Signal
+from drivers.mock.plant import InputSignal
 from drivers.mock.scope import MEASURES, Channel, Probe, RecordFrame, ScopeEmulator
 from drivers.mock.scpi import Call, block
 from drivers.mock.scpi_values import Flag, Number, Refusal, Word, nearest, nearest_step
@@ -43,7 +43,7 @@ class RigolDS1000ZEmulator(ScopeEmulator):
         self,
         now: Now = None,
         *,
-        signal: Signal | None = None,
+        signal: InputSignal | None = None,
         sync_channel: Channel | None = None,
         probe: Probe = 1.0,
         old_firmware: bool = False,

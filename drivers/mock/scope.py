@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from drivers.mock.base import Now
-from drivers.mock.plant import SampleSignal, Signal
+from drivers.mock.plant import InputSignal, SampleSignal
 from drivers.mock.scpi import Call, ScpiEmulator
 from drivers.mock.scpi_values import Flag, Kind, Number, Word
 
@@ -64,7 +64,12 @@ class ScopeEmulator(ScpiEmulator):
     channels = 4
 
     def __init__(
-        self, now: Now, identity: str, signal: Signal | None, sync_channel: int | None, probe: float
+        self,
+        now: Now,
+        identity: str,
+        signal: InputSignal | None,
+        sync_channel: int | None,
+        probe: float,
     ) -> None:
         super().__init__(now, identity)
         self.signal = signal or SampleSignal()

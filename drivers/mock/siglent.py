@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from drivers.mock.base import Now
-from drivers.mock.plant import Signal
+from drivers.mock.plant import InputSignal
 from drivers.mock.scope import Channel, Probe, RecordFrame, ScopeEmulator, quantised
 from drivers.mock.scpi import Call, block
 from drivers.mock.scpi_values import Flag, Kind, Number, QuotedText, Refusal, Word, nearest_step
@@ -36,7 +36,7 @@ class SiglentEmulator(ScopeEmulator):
         self,
         now: Now = None,
         *,
-        signal: Signal | None = None,
+        signal: InputSignal | None = None,
         sync_channel: Channel | None = None,
         probe: Probe = 1.0,
     ) -> None:
@@ -177,6 +177,6 @@ class SiglentEmulator(ScopeEmulator):
         divisions = divisions[v["start"] :: v["stride"]][: min(v["count"] or _MOST, _MOST)]
         codes = np.clip(quantised(divisions, 16, 7680), -32768, 32752)
         words = v["width"] == "WORD"
-        data = (codes.astype("<i2") if words else (codes // 256).astype("i1")).tobytes()
+        data: bytes = (codes.astype("<i2") if words else (codes // 256).astype("i1")).tobytes()
         stated = codes.size if self.switch["block_length"] == "samples" else len(data)
         return b"#9%09d" % stated + data + b"\n" * int(self.switch["closing_bytes"] - 1)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from drivers.mock.base import Now
-from drivers.mock.plant import Signal
+from drivers.mock.plant import InputSignal
 from drivers.mock.scope import Channel, Probe, RecordFrame, significant
 from drivers.mock.scpi import Call
 from drivers.mock.scpi_values import Flag, Number, Word, nearest, nearest_step
@@ -36,7 +36,7 @@ class Tds2000(TektronixEmulator):
         self,
         now: Now = None,
         *,
-        signal: Signal | None = None,
+        signal: InputSignal | None = None,
         sync_channel: Channel | None = None,
         probe: Probe = 1.0,
     ) -> None:
@@ -142,7 +142,7 @@ class Dpo3000(_Modern):
         self,
         now: Now = None,
         *,
-        signal: Signal | None = None,
+        signal: InputSignal | None = None,
         sync_channel: Channel | None = None,
         probe: Probe = 1.0,
     ) -> None:
@@ -205,7 +205,7 @@ class Mso5(_Modern):
         self,
         now: Now = None,
         *,
-        signal: Signal | None = None,
+        signal: InputSignal | None = None,
         sync_channel: Channel | None = None,
         probe: Probe = 1.0,
     ) -> None:

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from drivers.mock.base import Now
-from drivers.mock.plant import Signal
+from drivers.mock.plant import InputSignal
 from drivers.mock.scope import RecordFrame, ScopeEmulator, quantised
 from drivers.mock.scpi import Call, ScpiCommand, block
 from drivers.mock.scpi_values import Flag, Number, Refusal, Word, short
@@ -42,7 +42,12 @@ class TektronixEmulator(ScopeEmulator):
     """The step of 16-bit codes in an average."""
 
     def __init__(
-        self, now: Now, identity: str, signal: Signal | None, sync_channel: int | None, probe: float
+        self,
+        now: Now,
+        identity: str,
+        signal: InputSignal | None,
+        sync_channel: int | None,
+        probe: float,
     ) -> None:
         super().__init__(now, identity, signal, sync_channel, probe)
         self._readable: list[tuple[int, str]] = []

@@ -1,7 +1,7 @@
 """Emulated Tektronix TDS3000 and 2 Series scopes, each a variation on one of the three dialects."""
 
 from drivers.mock.base import Now
-from drivers.mock.plant import Signal
+from drivers.mock.plant import InputSignal
 from drivers.mock.scope import Channel, Probe
 from drivers.mock.scpi_values import Flag, Number, Word, nearest
 from drivers.mock.tektronix import Dpo3000, Mso5, Tds2000
@@ -19,7 +19,7 @@ class Tds3000(Dpo3000):
         self,
         now: Now = None,
         *,
-        signal: Signal | None = None,
+        signal: InputSignal | None = None,
         sync_channel: Channel | None = None,
         probe: Probe = 1.0,
     ) -> None:

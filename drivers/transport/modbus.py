@@ -12,7 +12,7 @@ from drivers.transport.link import Link
 T = TypeVar("T")
 
 
-class _Line:
+class _ModbusLine:
     """A link as minimalmodbus wants to see a serial port. It reads one whole frame."""
 
     is_open = True
@@ -66,7 +66,7 @@ class Modbus:
             f"check the unit id ({unit}), the baud rate ({link.settings.baud}),"
             f" the parity ({link.settings.parity}) and the cable, and {hint}"
         )
-        self._line = _Line(link)
+        self._line = _ModbusLine(link)
         port: Any = self._line
         self._client = minimalmodbus.Instrument(port, unit)
         self._client.clear_buffers_before_each_transaction = False

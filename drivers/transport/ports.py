@@ -23,7 +23,7 @@ else:
 
     _PORT_ERRORS: tuple[type[Exception], ...] = (OSError, termios.error)  # which is no OSError
 
-_OPENING_ERRORS = (*_PORT_ERRORS, ValueError)
+_OPENING_ERRORS: tuple[type[Exception], ...] = (*_PORT_ERRORS, ValueError)
 
 
 class Port(Protocol):

@@ -7,7 +7,7 @@ from typing import Any, cast
 from drivers.errors import InstrumentError, SettingRefused
 from drivers.roles import Burst, Pulser, Receiver, Scope, ScopeSetup, Switch, Waveform
 from labctl.bench import ranging
-from labctl.bench.ranging import Survey, View
+from labctl.bench.ranging import ScopeView, Survey
 from labctl.bench.receiver import GainControl
 from labctl.config.rig import RigConfig
 from labctl.trace import Trace, Wave
@@ -117,16 +117,16 @@ class Framer:
     def __init__(self, config: RigConfig, scope: Scope, length: float | None) -> None:
         self._config, self._scope = config, scope
         self._length = _UNKNOWN_LENGTH if length is None else length
-        self._last: dict[Wave, tuple[View, Survey]] = {}
+        self._last: dict[Wave, tuple[ScopeView, Survey]] = {}
 
-    def record(self, wave: Wave, burst: Burst, quick: bool) -> tuple[Waveform, View, Survey]:
+    def record(self, wave: Wave, burst: Burst, quick: bool) -> tuple[Waveform, ScopeView, Survey]:
         settings = self._config.acquisition
         full = min(settings.quick_averages, settings.averages) if quick else settings.averages
         few = min(settings.quick_averages, full)
         longest = max(settings.window or 0.0, ranging.longest_window(burst.rate))
         slowest = ranging.widest_window(wave, self._length, burst.frequency)
         widest = settings.window or min(slowest, longest)
-        view, before = self._last.get(wave, (View(widest, settings.range or 1.0), None))
+        view, before = self._last.get(wave, (ScopeView(widest, settings.range or 1.0), None))
         averages = few if before is None and not self._scope.manual else full
         quiet = quiet_time(burst.cycles, burst.frequency)
         crosstalk = before.crosstalk if before else 0.0
@@ -141,7 +141,7 @@ class Framer:
                 better = replace(better, end=settings.window or max(widest, better.end))
             better, before = replace(better, end=min(better.end, longest)), None
             if self._scope.manual:  # A person is not asked twice; the advice is for next time.
-                view = View(better.end if waveform.t0 < 0 else view.end, view.range)
+                view = ScopeView(better.end if waveform.t0 < 0 else view.end, view.range)
                 break
             if not tries_left or (better == view and averages == full):
                 break
@@ -156,11 +156,11 @@ class Framer:
         self,
         wave: Wave,
         waveform: Waveform,
-        view: View,
+        view: ScopeView,
         look: Survey,
         frequency: float,
         widest: float,
-    ) -> View:
+    ) -> ScopeView:
         settings = self._config.acquisition
         span, offset = view.range, view.offset
         if settings.range is None and not self._scope.manual:
@@ -171,9 +171,9 @@ class Framer:
         if settings.window is None and framed and span > view.range / 10:
             p_wave = look if wave == "p" else self._last.get("p", (None, None))[1]
             end = ranging.next_window(look, p_wave, frequency, end, widest)
-        return View(end, span, offset)
+        return ScopeView(end, span, offset)
 
-    def _setup(self, wave: Wave, view: View, averages: int, burst: Burst) -> ScopeSetup:
+    def _setup(self, wave: Wave, view: ScopeView, averages: int, burst: Burst) -> ScopeSetup:
         scope = self._config.scope
         return ScopeSetup(
             channel=scope.channel_of(wave),
@@ -227,4 +227,6 @@ def acquire(excitation: Excitation, framer: Framer, wave: Wave, quick: bool) -> 
     # The scope's next step in time may reach into the pulse after, which is another shot.
     own = ranging.longest_window(burst.rate if burst else excitation.wanted(wave).rate)
     volts = waveform.volts[: max(round((max(own, view.end) - waveform.t0) / waveform.dt) + 1, 2)]
+    if receiver is not None:  # As with a probe's factor, so that all traces are on one scale.
+        volts = volts / 10 ** (receiver.gain / 20)
     return Trace(volts, waveform.t0, waveform.dt, clipped, settings)

@@ -51,15 +51,15 @@ def _mpa(pressure: float) -> str:
     return format_quantity(round(pressure, -4) + 0.0, "MPa", "pressure")
 
 
-def check_file(config: RigConfig) -> Iterator[Finding]:
-    """What the rig file names outside itself."""
+def check_file(config: RigConfig, self_calibrating: bool) -> Iterator[Finding]:
+    """What the rig file names outside itself. A `self_calibrating` rig needs no zero times."""
     try:
         calibration = config.load_calibration()
     except InputError as error:
         yield Finding("calibration", "failed", str(error), "make one with 'labctl calibrate'")
     else:
         missing = [w for w in config.waves if calibration is None or not calibration.points(w)]
-        if missing and (calibration is not None or config.virtual is None):
+        if missing and (calibration is not None or not self_calibrating):
             text = f"no zero time for {', '.join(missing)}, so no velocity"
             yield Finding("calibration", "warning", text, "measure them with 'labctl calibrate'")
     if config.notify and not (

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -74,19 +74,27 @@ def holding(path: Path, refusal: str, patience: float = 0.0) -> Iterator[None]:
         lock.release()
 
 
-@contextmanager
-def owning(config: RigConfig) -> Iterator[None]:
-    """Lock a virtual rig by its file, and a real one by its instruments, whatever the file."""
+def locks_of(config: RigConfig) -> dict[Path, str]:
+    """A lock for each instrument's address, whichever file names it, and what that stands for."""
     paths: dict[Path, str] = {}
-    if config.virtual is None:
-        for name, instrument in config.instruments.items():
-            if instrument.address is not None:
-                path = _user_folder("locks") / _digest(device_of(instrument.address))
-                paths.setdefault(path, f"its {name.replace('_', ' ')} at {instrument.address}")
-        if not paths and config.path is not None:
-            paths[_user_folder("locks") / _digest(str(config.path.resolve()))] = "it"
-    elif config.path is not None:
-        paths[state_folder(config.path) / "controller"] = "it"
+    for name, instrument in config.instruments.items():
+        if instrument.address is not None:
+            path = _user_folder("locks") / _digest(device_of(instrument.address))
+            paths.setdefault(path, f"its {name.replace('_', ' ')} at {instrument.address}")
+    if not paths and config.path is not None:
+        paths[_user_folder("locks") / _digest(str(config.path.resolve()))] = "it"
+    return paths
+
+
+def memory_by_pump(config: RigConfig) -> Path:
+    """The file of a rig's latches. Like its lock, it goes by the pump and not by the rig file."""
+    address = config.confining_pump and config.confining_pump.address
+    name = device_of(address) if address else str(config.path and config.path.resolve())
+    return _user_folder("rigs") / f"{_digest(name)}.json"
+
+
+@contextmanager
+def holding_all(config: RigConfig, paths: Mapping[Path, str]) -> Iterator[None]:
     with ExitStack() as stack:
         for path, what in paths.items():
             refusal = (

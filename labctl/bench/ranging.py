@@ -25,7 +25,7 @@ _MOST_POINTS = 100_000
 
 
 @dataclass(frozen=True)
-class View:
+class ScopeView:
     """What the scope is asked to show."""
 
     end: float
@@ -102,7 +102,7 @@ def look_at(waveform: Waveform, quiet_time: float, longest: float) -> Survey:
     )
 
 
-def arrival_clipped(waveform: Waveform, view: View, look: Survey) -> bool:
+def arrival_clipped(waveform: Waveform, view: ScopeView, look: Survey) -> bool:
     """Whether more than the crosstalk left the screen."""
     reach = abs(look.baseline - view.offset) + look.peak + 4 * look.shot_noise
     fits = reach < 0.9 * (waveform.range or 0.0)
@@ -121,7 +121,7 @@ def longest_window(pulse_rate: float) -> float:
     return (1 - _LEAD) / pulse_rate
 
 
-def points_for(view: View, frequency: float) -> int:
+def points_for(view: ScopeView, frequency: float) -> int:
     """Enough to draw the wave, also if the scope's next step is twice as long as the view."""
     needed = 2 * _SAMPLES_PER_PERIOD * frequency * (view.end - view.start)
     return min(max(_USUAL_POINTS, round(needed)), _MOST_POINTS)
@@ -146,7 +146,9 @@ def next_window(
     return end if 0.45 * end <= wanted <= 1.15 * end else _rounded(wanted)
 
 
-def next_range(waveform: Waveform, view: View, look: Survey, probe: float) -> tuple[float, float]:
+def next_range(
+    waveform: Waveform, view: ScopeView, look: Survey, probe: float
+) -> tuple[float, float]:
     """The range and offset to use next: those of `view`, if they will do."""
     shown = waveform.range or view.range
     largest = _LARGEST_RANGE * probe

@@ -5,7 +5,7 @@ from typing import Any
 
 from drivers.roles import Receiver, Waveform
 from labctl.bench import ranging
-from labctl.bench.ranging import Survey, View
+from labctl.bench.ranging import ScopeView, Survey
 from labctl.config.instruments import ReceiverConfig
 from labctl.trace import Wave
 
@@ -36,7 +36,7 @@ class GainControl:
         """Whether the arrival is beyond what the receiver amplifies faithfully."""
         return abs(look.baseline) + look.peak > self._config.max_output
 
-    def adjust(self, wave: Wave, waveform: Waveform, view: View, look: Survey) -> bool:
+    def adjust(self, wave: Wave, waveform: Waveform, view: ScopeView, look: Survey) -> bool:
         """Ask for another gain if the record needs it. True if it should be taken again."""
         config = self._config
         ceiling = min(config.max_output, self._fixed_range or math.inf)

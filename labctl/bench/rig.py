@@ -8,7 +8,6 @@ from typing import Any
 from drivers.roles import Heater, Pulser, Pump, Scope, Sensor, Switch
 from labctl.bench import acquisition
 from labctl.bench.surroundings import Surroundings
-from labctl.bench.tasks import Task
 from labctl.clock import Clock
 from labctl.config.rig import RigConfig
 from labctl.errors import InputError
@@ -27,7 +26,7 @@ class Rig:
         instruments: Mapping[str, Any],
         frequencies: Mapping[Wave, float],
         length: float | None = None,
-        surroundings: Any = None,
+        surroundings: Surroundings | None = None,
     ) -> None:
         self.config, self.clock, self.waves = config, clock, config.waves
         self.instruments = instruments
@@ -47,22 +46,12 @@ class Rig:
             if name.startswith("sensors.")
         }
         self.identities: dict[str, str] = {name: i.identity for name, i in instruments.items()}
-        self._surroundings = surroundings
-        self.surroundings: Surroundings = surroundings or Surroundings()
+        self.surroundings = surroundings or Surroundings()
         self._excitation = acquisition.Excitation(config, self.pulser, self.switch, frequencies)
         self._framer = (
             None if self.scope is None else acquisition.Framer(config, self.scope, length)
         )
         self._busy = threading.Lock()
-
-    @property
-    def virtual(self) -> bool:
-        return self.config.virtual is not None
-
-    @property
-    def unattended(self) -> bool:
-        """A virtual operator is at the bench, so no prompt needs a person."""
-        return self.config.virtual is not None and self.config.virtual.operator == "virtual"
 
     def acquire(self, wave: Wave, quick: bool = False) -> Trace:
         """A fresh average of `wave`; of few shots if `quick`. The pulser stays on until `rest`."""
@@ -77,16 +66,6 @@ class Rig:
         """Turn the pulser off."""
         with self._turn():
             self._excitation.rest()
-
-    def perform(self, task: Task) -> bool:
-        """Have a virtual rig's valves follow `task`. False on a real rig, where a person did it."""
-        if self._surroundings is not None:
-            self._surroundings.perform(task)
-        return self._surroundings is not None
-
-    def disk_full(self) -> bool:
-        """Whether a virtual rig is rehearsing a full disk."""
-        return self._surroundings is not None and self._surroundings.disk_full()
 
     @contextmanager
     def _turn(self) -> Iterator[None]:

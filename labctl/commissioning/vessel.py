@@ -14,7 +14,7 @@ from drivers.roles import Operator
 from labctl import assembly
 from labctl.bench.check import Finding
 from labctl.bench.rig import Rig
-from labctl.bench.tasks import Mount, Task
+from labctl.bench.tasks import Line, Mount, Task
 from labctl.commissioning.outcome import (
     AssumptionResult,
     Measurement,
@@ -40,7 +40,7 @@ _SETTLING, _METERING, _WARMING, _PATIENCE = 20.0, 60.0, 30.0, 900.0
 _WARMER = 3.0
 _TRIAL_FLOW, _TRIAL_TIME = 2 * ML_PER_MIN, 4.0
 _SLOW_CYCLE = 2.0
-_AXES: tuple[Axis, ...] = ("confining", "pore")
+_AXES: tuple[Line, ...] = ("confining", "pore")
 _RAMP_UNITS = {"s": 1, "min": 60, "h": 3600}
 
 Answering = Callable[[str], str]
@@ -229,7 +229,7 @@ class _VesselTrial:
                 Suggestion("heater.options.ramp_unit", f'"{found}"', "As its ramp was timed.")
             )
 
-    def _stroke(self, axis: Axis) -> None:
+    def _stroke(self, axis: Line) -> None:
         """The two commands of a refill, on a pump that is vented and open to its reservoir."""
         name, send = f"{axis}_pump", self._controller.send
         self._tell(

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from drivers.errors import SetupError
 from drivers.mock import emulator_class, make_emulator
-from drivers.mock.plant import Cylinder, Oven, Signal
+from drivers.mock.plant import Cylinder, InputSignal, Oven
 from drivers.registry import driver_class
 from labctl.config.instruments import InstrumentConfig, PumpConfig
 from labctl.config.rig import RigConfig
@@ -45,7 +45,7 @@ class Knobs:
 class _Received:
     """A signal after a knob-set receiver."""
 
-    def __init__(self, signal: Signal, gain: Callable[[], float], max_output: float) -> None:
+    def __init__(self, signal: InputSignal, gain: Callable[[], float], max_output: float) -> None:
         self._signal, self._gain, self._limit = signal, gain, _SATURATION * max_output
 
     def pulse_rate(self) -> float:
@@ -61,7 +61,7 @@ class _Received:
 class Instruments:
     """`emulators` and `options` are by table name. Several pumps may share one emulator."""
 
-    def __init__(self, config: RigConfig, signal: Signal, now: Callable[[], float]) -> None:
+    def __init__(self, config: RigConfig, signal: InputSignal, now: Callable[[], float]) -> None:
         self._config, self._now = config, now
         self.emulators: dict[str, Any] = {}
         self.options: dict[str, dict[str, Any]] = {name: {} for name in config.instruments}

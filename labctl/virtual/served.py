@@ -86,7 +86,9 @@ def _answer(lab: Lab, clock: LedClock, caller: object, request: str, value: Any)
 def serving(lab: Lab, clock: LedClock, folder: Path) -> Iterator[None]:
     """Answer controllers for as long as the block runs."""
 
-    class Handler(socketserver.StreamRequestHandler):
+    class LabHandler(socketserver.StreamRequestHandler):
+        """One client of the served rig."""
+
         disable_nagle_algorithm = True
 
         def handle(self) -> None:
@@ -97,7 +99,7 @@ def serving(lab: Lab, clock: LedClock, folder: Path) -> Iterator[None]:
                     self.wfile.write(json.dumps(reply).encode() + b"\n")
             clock.release(self)
 
-    with socketserver.ThreadingTCPServer((_LOOPBACK, 0), Handler) as server:
+    with socketserver.ThreadingTCPServer((_LOOPBACK, 0), LabHandler) as server:
         server.daemon_threads = True
         threading.Thread(target=server.serve_forever, args=(0.1,), daemon=True).start()
         try:

@@ -121,11 +121,12 @@ def test_a_failed_heater_cools(struck):
     assert rig.heater.status().temperature < 303
 
 
-def test_a_disk_is_full_for_a_while(struck):
+def test_a_disk_is_full_for_a_while(struck, tmp_path):
     rig, _ = struck("full_disk")
-    assert rig.disk_full()
+    with pytest.raises(OSError, match="No space"):
+        rig.surroundings.before_write(tmp_path)
     rig.clock.sleep(400)
-    assert not rig.disk_full()
+    rig.surroundings.before_write(tmp_path)
 
 
 def test_a_fault_can_wait_for_a_pressure(config, press):

@@ -78,10 +78,10 @@ def test_a_flush_changes_the_velocities_as_published_for_marly(config, sample, p
         brine = lab.truth().velocities
         pump.stop()
         for task in (Task("isolate"), Task("refill", fluid="oil 34 API")):
-            rig.perform(task)
+            rig.surroundings.perform(task)
         press(rig, "pore", 15)
         for task in (Task("reconnect"), Task("open_outlet", value=15e6)):
-            rig.perform(task)
+            rig.surroundings.perform(task)
         pump.set_flow(2 * ML / 60)
         rig.clock.sleep(15 * 60)
         truth = lab.truth()
@@ -129,12 +129,12 @@ def test_a_standard_has_its_tabled_velocities_at_any_pressure(config, press):
 def test_an_isolated_pump_is_not_the_sample_and_a_careless_refill_is_noted(config, press):
     with open_virtual_rig(config()) as (rig, lab):
         pump = press(rig, "confining", 20)
-        rig.perform(Task("isolate", "confining"))
-        rig.perform(Task("refill", "confining"))
+        rig.surroundings.perform(Task("isolate", "confining"))
+        rig.surroundings.perform(Task("refill", "confining"))
         assert pump.status().pressure < 2e4
         assert pump.status().volume == pytest.approx(103 * ML, rel=0.01)
         assert (lab.truth().confining, lab.truth().abuses) == (pytest.approx(20e6, abs=1e4), ())
-        rig.perform(Task("reconnect", "confining"))
+        rig.surroundings.perform(Task("reconnect", "confining"))
         pump.refill(10 * ML / 60)
         assert lab.truth().confining < 16e6
         assert "opened across 20 MPa" in lab.truth().abuses[0]

@@ -29,14 +29,14 @@ def recorded(config, sample, press):
     return record
 
 
-def at_0_db(trace):
-    arrival = trace.volts[trace.times > 8e-6]
-    return np.ptp(arrival) / 10 ** (trace.settings["receiver_gain_db"] / 20)
+def height(trace):
+    return np.ptp(trace.volts[trace.times > 8e-6])
 
 
 def test_the_knobs_are_asked_for_once_and_stored_with_each_trace(recorded):
     traces, told = recorded("-6 dB", ("p", "p"))
-    assert "energy to 2, damping to 50 ohm, high-pass filter to 100 kHz" in told[0]
+    knobs = "energy to 2, damping to 50 ohm, high-pass filter to 100 kHz"
+    assert sum(knobs in text for text in told) == 1
     assert [text for text in told if "gain" in text] == ["Set the pulser's receiver gain to -6 dB."]
     stored = {"receiver_gain_db": -6, "pulse_energy": "2", "damping": "50 ohm", "low_pass_hz": 1e7}
     assert traces[1].settings.items() >= stored.items()
@@ -51,8 +51,18 @@ def test_a_new_gain_is_asked_for_and_the_true_amplitude_follows(recorded, gain, 
     traces, told = recorded(gain, ("p", "s1", "p", "s1", "p"), **tables)
     assert any(reason in text for text in told)
     assert not any(trace.clipped for trace in traces)
-    assert at_0_db(traces[0]) == pytest.approx(at_0_db(usual), rel=0.03)
+    assert height(traces[0]) == pytest.approx(height(usual), rel=0.03)
     assert len({trace.settings["receiver_gain_db"] for trace in traces[1:]}) == 1  # no hunting
+
+
+def test_volts_are_those_at_the_receivers_input(recorded, config, sample, press):
+    [amplified], _ = recorded("-10 dB")
+    with open_virtual_rig(config(pulser={"model": "manual", "amplitude": "100 V"}), sample()) as (
+        rig,
+        _,
+    ):
+        press(rig, "confining", 5)
+        assert height(amplified) == pytest.approx(height(rig.acquire("p")), rel=0.03)
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from labctl.bench.locks import RigBusy, owning
+from labctl.assembly import owning
+from labctl.bench.locks import RigBusy
 from labctl.config.instruments import device_of
 from labctl.config.rig import load_rig, parse_rig
 from labctl.errors import InputError

@@ -4,11 +4,11 @@ import json
 
 import pytest
 
-from benchmarks.rigs import OTHER_RIGS, SCOPES, demo_on
 from drivers.mock import Server, make_emulator
 from labctl import sweep
 from labctl.assembly import open_rig
 from labctl.errors import InputError, RunFault
+from tests.rig.demos import OTHER_RIGS, SCOPES, demo_on
 
 DRY = 'dwell = "3 min"\n[[stage]]\nconfining = ["4 MPa", "6 MPa"]\n'
 WET = DRY + 'pore = "2 MPa"\n'
