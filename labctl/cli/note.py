@@ -14,7 +14,7 @@ labctl note plug-17 "Tightened the pore inlet"
 labctl note --rig rig.toml "Seen the alarm, on my way"
 """
 
-_LONGEST = 4000
+_LONGEST = 2000
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

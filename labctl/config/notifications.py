@@ -84,7 +84,9 @@ def _without_old_addresses(line: str) -> str:
 
     def withheld(url: re.Match[str]) -> str:
         scheme = url[1].lower()
-        link = scheme in ("http", "https") and not _ABOUT_CALLING.search(line)
+        link = scheme in ("http", "https") and not _ABOUT_CALLING.search(
+            comment if code.strip().lower().startswith("notify ") else line
+        )
         return url[0] if link or scheme in ("socket", "rfc2217") else WITHHELD
 
     return code + mark + _URL.sub(withheld, comment)

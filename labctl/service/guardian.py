@@ -31,6 +31,7 @@ _BUSY_PINGS = 60
 """One that is working or waiting its turn gets that much processor time, or this many pings."""
 _MOST_OVERDUE = 5.0
 _PREPARE_AFTER = 10.0
+_FIRST_PAUSE = 1.0
 _WAITING_ITS_TURN = (psutil.STATUS_RUNNING, psutil.STATUS_DISK_SLEEP)
 
 
@@ -55,6 +56,7 @@ class Guardian:
         early.start()
         while (trouble := self._look()) is None:
             pass
+        early.cancel()
         self._supervisor.kill()
         self._record = self._record.reread()
         if self._record.supervisor == self._supervisor:
@@ -96,7 +98,7 @@ class Guardian:
         if self._restarts < MOST_RESTARTS:
             calls.append(self._call(f"The supervisor {trouble}. Another is being started."))
         for attempt in range(MOST_RESTARTS - self._restarts):
-            time.sleep(2**attempt - 1)
+            time.sleep(_FIRST_PAUSE * (2**attempt - 1))
             try:
                 watch_again(self._record, restarts=self._restarts + attempt + 1)
                 break

@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from labctl import events as ev
+from labctl.bench.locks import memory_file
 from labctl.config import toml
 from labctl.config.notifications import without_secrets
 from labctl.control import commands
@@ -24,7 +25,6 @@ _MOST_SUBSCRIBERS = 100
 _BACKLOG = 1000
 _READINGS_PER_PASS = 50
 _STATUS_EVERY = 1.0
-_LONGEST_NOTE = 4000
 
 Handler = Callable[[Message], Message]
 
@@ -65,7 +65,8 @@ class ControllerHost:
             rig=str((config.path or job.rig).resolve()),
             name=config.name,
             run=str(job.run.resolve()) if job.run else None,
-            job=self._description["job"] | {"virtual": config.virtual is not None},
+            job=self._description["job"],
+            home=str(memory.parent) if (memory := memory_file(config)) else None,
             supervisor=ProcessId.own(),
             port=self._server.port,
             token=self._server.token,
@@ -157,8 +158,6 @@ class ControllerHost:
         reply: Message = {}
         try:
             command = commands.from_data(request.get("command"))
-            if isinstance(command, commands.AddNote) and len(command.text) > _LONGEST_NOTE:
-                raise InputError(f"a note is at most {_LONGEST_NOTE} characters long")
             if request["request"] == "vet":
                 self._controller.vet(command)
             else:

@@ -10,7 +10,6 @@ from labctl.bench.locks import holding
 from labctl.config.plan import load_plan
 from labctl.config.rig import load_rig
 from labctl.config.sample import load_sample
-from labctl.control.programme import expand
 from labctl.errors import InputError
 from labctl.events import Amended, Event
 from labctl.store.journal import Journal, read_events
@@ -40,14 +39,14 @@ def append_event(run: Path, event: Event) -> None:
 
 def preview_amendment(run: Path, text: str, source: str, begun: bool = False) -> Amended:
     """What the plan `text` would change, going by the run's folder. Nothing is written."""
-    from labctl.sweep import amend, opening
+    from labctl.sweep import amend, opening, programme
 
     RunDirectory.open(run)
     if opening.is_complete(run):
         cause = "is complete" if (run / PLAN).exists() else "has no plan"
         raise InputError(f"{run}: {cause}, so there is nothing to amend")
     config, sample = load_rig(run / RIG), load_sample(run / SAMPLE)
-    old = expand(load_plan(run / PLAN), config, sample, str(run / PLAN))
+    old = programme.expand(load_plan(run / PLAN), config, sample, str(run / PLAN))
     position = opening.position_of(run, old)
     found = amend.check_amendment(old, text, source, config, sample, position, begun)
     return Amended(changes=found.changes, steps=len(found.programme.steps))

@@ -9,9 +9,11 @@ from labctl import assembly, sweep
 from labctl.config import toml
 from labctl.config.rig import RigConfig, load_rig
 from labctl.errors import LabctlError
-from labctl.store.run import RIG, SAMPLE, RunDirectory
+from labctl.service.protocol import Unconfirmed
+from labctl.store.run import PLAN, RIG, SAMPLE, RunDirectory
 from labctl.sweep import opening
 from labctl.sweep.controller import Controller
+from labctl.sweep.mounting import OtherSample
 
 _PATHS = ("rig", "sample", "plan", "run")
 
@@ -26,16 +28,19 @@ class RigJob:
     sample_text: str | None = None
     """In place of the file."""
     plan: Path | None = None
+    plan_text: str | None = None
     run: Path | None = None
+    remounted: bool = False
+    """The operator has confirmed that the run's sample is back, after another was on the rig."""
     paced: bool = False
     """Slow a virtual rig that states no speed, so that a person can follow it."""
     hold: bool = False
     """Only take up the watch: nothing moves until a person says so."""
 
     @classmethod
-    def resuming(cls, run: Path, paced: bool = False) -> "RigJob":
+    def resuming(cls, run: Path, paced: bool = False, remounted: bool = False) -> "RigJob":
         RunDirectory.open(run)
-        return cls("resume", run / RIG, run / SAMPLE, run=run, paced=paced)
+        return cls("resume", run / RIG, run / SAMPLE, run=run, paced=paced, remounted=remounted)
 
     def to_data(self) -> dict[str, Any]:
         return {k: str(v) if isinstance(v, Path) else v for k, v in asdict(self).items()}
@@ -49,7 +54,7 @@ class RigJob:
     def watching(self) -> "RigJob":
         """The job that takes up the watch after this one, from whatever folder."""
         full: dict[str, Any] = {key: (p := getattr(self, key)) and p.resolve() for key in _PATHS}
-        job = replace(self, **full, hold=True)
+        job = replace(self, **full, hold=True, remounted=False)
         if job.kind == "run" and job.run is not None:
             job = replace(RigJob.resuming(job.run, job.paced), hold=True)
         return job
@@ -84,9 +89,12 @@ class RigJob:
             )
         assert self.run is not None
         if self.kind == "resume":
-            return opening.open_resume(self.run, paced=self.paced)
-        assert self.plan is not None
-        setup = sweep.load_setup(self.rig, self.sample, self.plan, sample_text=self.sample_text)
+            try:
+                return opening.open_resume(self.run, paced=self.paced, remounted=self.remounted)
+            except OtherSample as other:
+                raise Unconfirmed(str(other), other.question) from None
+        plan = self.plan or toml.parse(self.plan_text or "", PLAN)
+        setup = sweep.load_setup(self.rig, self.sample, plan, sample_text=self.sample_text)
         return opening.open_run(setup, self.run, paced=self.paced)
 
 

@@ -2,14 +2,23 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 from labctl import events as ev
+from labctl.bench.check import Finding
 from labctl.config.notifications import WITHHELD
 from labctl.config.rig import RigConfig
-from labctl.errors import InputError
-from labctl.service.recipients import TIMEOUT, AddressBook, Notice, Recipient, fetch_heartbeat
+from labctl.errors import LabctlError
+from labctl.service.recipients import (
+    TIMEOUT,
+    AddressBook,
+    Notice,
+    Recipient,
+    check_addresses,
+    fetch_heartbeat,
+)
 
 _STILL_THERE = 120.0
 """Someone who has just answered a prompt has this long to see the next, before they are called."""
@@ -122,14 +131,25 @@ class Notifier:
         self._heartbeat_failing = failure is not None
 
 
-def send_test(config: RigConfig) -> list[tuple[str, str | None]]:
-    """Send a test message to each recipient. Gives its name, and why it failed if it did."""
-    book = AddressBook(config)
+def check_notifications(config: RigConfig, send: bool) -> Iterator[Finding]:
+    """For `labctl check`: that the addresses can be used, and with `send`, a message to each."""
+    book, subject = AddressBook(config), "notifications"
+    try:
+        check_addresses(config)
+    except LabctlError as error:
+        yield Finding(subject, "failed", str(error))
+        return
     notice = Notice("test", "This is a test from labctl. Alarms will reach you here.")
-    results = [(recipient.name, recipient.deliver(notice)) for recipient in book.recipients]
-    if (url := book.settings.heartbeat) not in (None, WITHHELD):
-        results.append(("The heartbeat", fetch_heartbeat(str(url))))
-    if not results:
-        cause = "names nobody to call: give it [notifications] urls, or a notify command"
-        raise InputError(f"{config.path or 'rig.toml'}: {cause}")
-    return results
+    tests = {recipient.name: partial(recipient.deliver, notice) for recipient in book.recipients}
+    if (url := book.settings.heartbeat) is not None and url != WITHHELD:
+        tests["The heartbeat"] = partial(fetch_heartbeat, url)
+    if send and not tests:
+        hint = "give the rig file [notifications] urls, or a notify command"
+        yield Finding(subject, "failed", "there is nobody to call", hint)
+    for name, test in tests.items():
+        if not send:
+            yield Finding(subject, "ok", f"{name} is set; --notify sends a test message")
+        elif failure := test():
+            yield Finding(subject, "failed", f"{name}: {failure}")
+        else:
+            yield Finding(subject, "ok", f"{name}: a test message was sent")

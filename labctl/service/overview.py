@@ -225,10 +225,6 @@ def rig_status(rig: Path) -> Overview:
 
 def all_rigs() -> list[Overview]:
     """Each rig that this user has driven on this computer, those with a warning first."""
-    records = [
-        record
-        for record in all_records()
-        if record.live or Path(record.rig).exists() or not record.job.get("virtual")
-    ]
+    records = [record for record in all_records() if not record.vanished]
     found = [_of_record(record) | {"rig": record.rig, "name": record.name} for record in records]
     return sorted(found, key=lambda overview: (not overview["warning"], not overview["watched"]))

@@ -25,6 +25,14 @@ class NoAnswer(RunFault):
     """The service cannot be reached, or fell silent."""
 
 
+class Unconfirmed(InputError):
+    """A refusal that a person can lift, by answering yes to `question`."""
+
+    def __init__(self, message: str, question: str) -> None:
+        super().__init__(message)
+        self.question = question
+
+
 def pack(message: Message) -> bytes:
     line = json.dumps(message, separators=(",", ":")).encode() + b"\n"
     if len(line) > LONGEST_LINE:
@@ -44,11 +52,14 @@ def unpack(line: bytes | bytearray) -> Message:
 
 
 def refusal(error: LabctlError) -> Message:
-    return {"error": str(error)[:10_000], "code": error.exit_code}
+    asked = {"question": error.question} if isinstance(error, Unconfirmed) else {}
+    return {"error": str(error)[:10_000], "code": error.exit_code, **asked}
 
 
 def unless_refused(reply: Message) -> Message:
     """Raise the error that `refusal` made into a message, if this is one."""
+    if "question" in reply:
+        raise Unconfirmed(str(reply["error"]), str(reply["question"]))
     if "error" in reply:
         kinds = {kind.exit_code: kind for kind in (InputError, RunFault)}
         raise kinds.get(reply.get("code", 0), LabctlError)(str(reply["error"]))

@@ -79,6 +79,8 @@ class RigRecord:
     run: str | None = None
     job: dict[str, Any] = field(default_factory=dict)
     """The `RigJob` that takes up the watch again."""
+    home: str | None = None
+    """The folder of the rig's latched alarms. That of a virtual rig may be deleted with it."""
     supervisor: ProcessId | None = None
     """None once it has ended in good order."""
     guardian: ProcessId | None = None
@@ -102,6 +104,13 @@ class RigRecord:
         """The supervisor has died, and its guardian is there to start another."""
         guarded = self.supervisor and self.guardian and self.guardian.find()
         return bool(guarded) and not self.live
+
+    @property
+    def vanished(self) -> bool:
+        """The rig file is gone, and no rig that may be under pressure is left behind it."""
+        if self.live or self.restarting or Path(self.rig).exists():
+            return False
+        return not self.needs_watch or (self.home is not None and not Path(self.home).exists())
 
     def connect(self, request: Message, timeout: float) -> Connection:
         return Connection(self.port, self.token, request, timeout)
@@ -134,11 +143,10 @@ def private_folder() -> Path:
 
 
 def rig_key(config: "RigConfig") -> str:
-    """A real rig goes by its confining pump, whichever file names that. Any other, by its file."""
-    from labctl.config.instruments import device_of
+    """Files that name one rig share its latched alarms, and so they share its key."""
+    from labctl.bench.locks import memory_file
 
-    address = config.confining_pump and config.virtual is None and config.confining_pump.address
-    name = device_of(address) if address else os.path.normcase((config.path or Path()).resolve())
+    name = os.path.normcase(memory_file(config) or "")
     return hashlib.sha256(name.encode(errors="replace")).hexdigest()[:20]
 
 
@@ -165,10 +173,8 @@ def all_records() -> list[RigRecord]:
 def forget_vanished_rigs() -> None:
     """Drop the entries of rigs whose files are gone, unless they may still be under pressure."""
     for record in all_records():
-        virtual = record.job.get("virtual")
-        settled = not (record.live or record.restarting) and (virtual or not record.needs_watch)
         with suppress(OSError):
-            if settled and not Path(record.rig).exists():
+            if record.vanished:
                 for ending in ("json", "log"):
                     (_folder() / f"{record.key}.{ending}").unlink(missing_ok=True)
 
@@ -188,7 +194,8 @@ def record_of_run(run: Path) -> RigRecord | None:
 def record_of_rig(rig: Path) -> RigRecord | None:
     """The file is read only if it must be, so that Stop works while it is being edited."""
     for record in all_records():
-        if _same(record.rig, rig) and (record.live or record.restarting):
+        named = _same(record.rig, rig) or _same(record.job.get("rig"), rig)
+        if named and (record.live or record.restarting):
             return record
     from labctl.config.rig import load_rig
 

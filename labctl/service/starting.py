@@ -116,10 +116,9 @@ def take_rig(job: RigJob, background: bool | None = None, interface: bool = Fals
     return RemoteController.attach(record, keeps=interface, traces=interface, replay=True)
 
 
-def take_run(run: Path, background: bool | None = None, interface: bool = False) -> RigControl:
+def take_run(job: RigJob, background: bool | None = None, interface: bool = False) -> RigControl:
     """Go on with a run: through its service if it has one, continuing if it is held."""
-    job = RigJob.resuming(run, paced=interface)
-    if (record := find_service(run)) is not None:
+    if (record := find_service(job.run)) is not None:
         remote = RemoteController.attach(
             record, keeps=interface, traces=interface, replay=interface
         )

@@ -11,10 +11,10 @@ from labctl.config import toml
 from labctl.config.plan import Plan
 from labctl.config.rig import RigConfig
 from labctl.config.sample import Sample
-from labctl.control.programme import Flush, Item, Measure, Programme, Wait, expand
 from labctl.errors import InputError
 from labctl.events import conditions_text, duration_text, pressure_text
 from labctl.store.run import PLAN
+from labctl.sweep.programme import Flush, Item, Measure, Programme, Wait, expand
 from labctl.units import format_quantity
 
 _MOST_SENTENCES = 40
@@ -101,8 +101,8 @@ def _content(item: Item, beside: Item | None = None) -> str:
         return f'a wait for "{item.text}"'
     goal, other = item.goal, beside or replace(item, pore_floor=0.0)
     parts = [conditions_text(goal.confining, goal.pore, goal.temperature)]
-    if axial := getattr(goal, "axial", 0.0):
-        parts.append(f"axial {pressure_text(axial)}")
+    if goal.axial:
+        parts.append(f"axial {pressure_text(goal.axial)}")
     if item.pore_floor != other.pore_floor:
         parts.append(f"pore floor {pressure_text(item.pore_floor)}")
     if isinstance(item, Flush):

@@ -127,6 +127,10 @@ class LabApp(App[None]):
             self.page.poll()
         while station.problems:
             self.push_screen(ChoiceDialog(*station.problems.popleft(), [Choice("o", "OK")]))
+        while station.questions and not station.connecting:
+            question, job = station.questions.popleft()
+            begin = partial(self._begin, job)
+            self.push_screen(confirmation("Is it the same sample?", question, "resume", begin))
         while station.news:
             self.notify(one_line(station.news.popleft()), markup=False)
         self.attention.poll()

@@ -8,7 +8,7 @@ from pathlib import Path
 from labctl import sweep
 from labctl.errors import InputError
 from labctl.events import Event, Reading, StepStored, Subscriber, Traces, describe
-from labctl.store.journal import Follower
+from labctl.store.journal import JournalFollower
 from labctl.store.run import RunDirectory
 from labctl.tui.board import Board
 
@@ -35,7 +35,7 @@ class Feed:
 
     def continue_from(self, run: Path) -> Subscriber:
         """Take in the run's journal. Returns a `put` that leaves out what was in there."""
-        earlier = Follower(run).poll()
+        earlier = JournalFollower(run).poll()
         self._waiting.extend(earlier)
         read_until = max((e.time for e in earlier if isinstance(e, Reading)), default=-1.0)
         known = {_identity(event) for event in earlier if not isinstance(event, Reading)}
@@ -82,7 +82,7 @@ class JournalReader:
         self._closed.set()
 
     def _follow(self) -> None:
-        follower = Follower(self.run)
+        follower = JournalFollower(self.run)
         while not self._closed.is_set():
             try:
                 # Asked first, so that a driver's last words are read before it counts as gone.

@@ -44,10 +44,11 @@ def demo(out: Path | None, seed: int, unit: str = "MPa") -> int:
         return _show(station, "run")
 
 
-def resume(run: Path, unit: str = "MPa", foreground: bool = False) -> int:
+def resume(job: RigJob, unit: str = "MPa", foreground: bool = False) -> int:
+    assert job.run is not None
     with _station(Choices(), unit, foreground) as station:
-        station.connect_now(RigJob.resuming(run, paced=True))
-        station.choices.take_from(run)
+        station.connect_now(job)
+        station.choices.take_from(job.run)
         return _show(station, "run")
 
 

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from labctl import sweep
@@ -17,6 +17,7 @@ from labctl.events import Event, Finished, Note, Reading, StepAnalysed
 from labctl.service.control import RigControl, operator_name
 from labctl.service.jobs import RigJob
 from labctl.service.overview import run_status
+from labctl.service.protocol import Unconfirmed
 from labctl.service.registry import RigRecord, record_of_run
 from labctl.service.remote import RemoteController
 from labctl.service.starting import take_rig, take_run
@@ -71,6 +72,8 @@ class Station:
         self.analyst = ThreadPoolExecutor(1, "labctl-analysis")
         self.problems: deque[tuple[str, str]] = deque()
         """The title and text of each failure on a thread, for the interface to show."""
+        self.questions: deque[tuple[str, RigJob]] = deque()
+        """What to ask the operator, and the job to open if the answer is yes."""
         self.news: deque[str] = deque()
         self.written: list[Path] = []
         """The runs whose results and report were written."""
@@ -236,7 +239,10 @@ class Station:
         try:
             self._replace_session(opener)
         except Exception as error:
-            self.problems.append(("Cannot start", explain(error)))
+            if isinstance(error, Unconfirmed) and isinstance(opener, RigJob):
+                self.questions.append((error.question, replace(opener, remounted=True)))
+            else:
+                self.problems.append(("Cannot start", explain(error)))
             self._waiting = None
             if before is not None and before != opener:
                 self._connect_again(before)
@@ -253,8 +259,8 @@ class Station:
         match opener:
             case Bench():
                 return take_rig(opener.job, background, interface=True), opener
-            case RigJob(kind="resume", hold=False, run=Path() as run):
-                return take_run(run, background, interface=True), None
+            case RigJob(kind="resume", hold=False):
+                return take_run(opener, background, interface=True), None
             case RigJob():
                 return take_rig(opener, background, interface=True), None
             case RigRecord():
