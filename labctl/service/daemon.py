@@ -9,16 +9,16 @@ from contextlib import suppress
 
 from labctl import events as ev
 from labctl.control.commands import Hold, from_data
+from labctl.control.notify import Notifier, acknowledges
+from labctl.control.recipients import AddressBook
 from labctl.control.status import Status
 from labctl.errors import InputError, LabctlError
 from labctl.service.conclusion import conclude_run
 from labctl.service.handover import lent
 from labctl.service.host import ControllerHost
 from labctl.service.jobs import RigJob
-from labctl.service.notify import Notifier, acknowledges
 from labctl.service.processes import Parent, launch
 from labctl.service.protocol import Message, refusal
-from labctl.service.recipients import AddressBook
 from labctl.service.registry import ProcessId, forget_vanished_rigs
 from labctl.sweep.controller import Controller
 

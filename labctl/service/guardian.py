@@ -19,7 +19,7 @@ from labctl.service.processes import Parent
 from labctl.service.registry import ProcessId, RigRecord, read_record
 
 if TYPE_CHECKING:
-    from labctl.service.notify import Notifier
+    from labctl.control.notify import Notifier
 
 MOST_RESTARTS = 5
 """In a row, with no word from a person in between."""
@@ -121,7 +121,7 @@ class Guardian:
 
     def _prepare(self) -> None:
         from labctl.config.rig import load_rig
-        from labctl.service.notify import Notifier
+        from labctl.control.notify import Notifier
 
         record = self._record
         with self._preparing:

@@ -11,6 +11,7 @@ from labctl.config.calibration import Calibration
 from labctl.config.rig import RigConfig
 from labctl.config.sample import Sample
 from labctl.control.commands import Command, Continue, Unload
+from labctl.control.recipients import check_addresses
 from labctl.control.status import Status
 from labctl.errors import LabctlError, RunFault
 from labctl.service.control import RigControl, operator_name
@@ -18,7 +19,6 @@ from labctl.service.handover import lent
 from labctl.service.host import ControllerHost
 from labctl.service.jobs import RigJob, needs_service
 from labctl.service.processes import launch
-from labctl.service.recipients import check_addresses
 from labctl.service.registry import forget_vanished_rigs, read_record, rig_key
 from labctl.service.remote import RemoteController
 from labctl.service.steering import find_service

@@ -12,7 +12,7 @@ from labctl.control.commands import Answer
 from labctl.events import Alarm, Prompt
 from labctl.service.control import operator_name
 from labctl.tui.commands import RigCommands
-from labctl.tui.dialogs import Choice, ChoiceDialog, Dialog, FormDialog, Question
+from labctl.tui.dialogs import Choice, ChoiceDialog, Dialog, FormDialog, FormField
 from labctl.tui.keybar import SAFETY_KEYS
 from labctl.tui.panels.panel import lines
 from labctl.tui.station import Station
@@ -127,5 +127,5 @@ class Attention:
             done = partial(self._commands.attempt, answer)
             choices = [Choice("n", "Not yet"), Choice("y", "Yes, it is done", done)]
             return ChoiceDialog(title, prompt.text, choices)
-        question = Question("answer", prompt.wants.capitalize(), _EXAMPLES.get(prompt.wants, ""))
+        question = FormField("answer", prompt.wants.capitalize(), _EXAMPLES.get(prompt.wants, ""))
         return FormDialog(title, prompt.text, [question], answer)

@@ -18,8 +18,8 @@ from labctl.service.idle_run import preview_amendment
 from labctl.store.run import PLAN, require_unused
 from labctl.tui.browse import is_run
 from labctl.tui.choices import typed_path
-from labctl.tui.dialogs import FormDialog, Question, confirmation
-from labctl.tui.station import Bench, Station
+from labctl.tui.dialogs import FormDialog, FormField, confirmation
+from labctl.tui.station import BenchSetup, Station
 from labctl.tui.wording import celsius, one_line
 from labctl.units import parse_quantity
 
@@ -131,13 +131,13 @@ class RigCommands:
         if (session := station.session) is None:
             return
         unit, config, kept = station.unit, session.config, self._kept()
-        questions = [Question("confining", "Confining", f"like {unit.example}")]
+        questions = [FormField("confining", "Confining", f"like {unit.example}")]
         for name, pump in (("pore", config.pore_pump), ("axial", config.axial_pump)):
             if pump is not None:
                 stays = f"stays at {unit.text(kept[name])}"
-                questions.append(Question(name, name.capitalize(), stays))
+                questions.append(FormField(name, name.capitalize(), stays))
         if config.heater is not None:
-            questions.append(Question("temperature", "Temperature", "as it is, or like 60 C"))
+            questions.append(FormField("temperature", "Temperature", "as it is, or like 60 C"))
 
         def read(*texts: str) -> c.GoTo:
             typed = _quantities({q.key: text for q, text in zip(questions, texts, strict=True)})
@@ -186,7 +186,7 @@ class RigCommands:
             self._on(None, c.AddNote(text))
 
         text = "It goes into the log with your name and the time of day."
-        self._app.push_screen(FormDialog("Note", text, [Question("note", "Note")], add))
+        self._app.push_screen(FormDialog("Note", text, [FormField("note", "Note")], add))
 
     def amend(self) -> None:
         session, run = self._station.session, self._station.run
@@ -208,17 +208,17 @@ class RigCommands:
 
         text = f"Edit a copy of {run / PLAN}, leaving the finished steps as they are, and name it."
         self._app.push_screen(
-            FormDialog("Amend", text, [Question("plan", "New plan")], read), confirm
+            FormDialog("Amend", text, [FormField("plan", "New plan")], read), confirm
         )
 
-    def _bench(self) -> Bench | None:
+    def _bench(self) -> BenchSetup | None:
         """The open bench, with the sample as Set-up now has it, so that its limits bind."""
         if (bench := self._station.bench) is None:
             return None
         text = self._station.chosen_bench().sample_text
-        return bench if text == bench.sample_text else Bench(bench.rig, text)
+        return bench if text == bench.sample_text else BenchSetup(bench.rig, text)
 
-    def _on(self, bench: Bench | None, command: c.Command) -> None:
+    def _on(self, bench: BenchSetup | None, command: c.Command) -> None:
         station = self._station
         if bench is not None and bench != station.bench:
             if isinstance(command, c.GoTo):
@@ -242,7 +242,7 @@ class RigCommands:
             if out is not None:
                 self.attempt(lambda: self._on(replace(bench, out=out), c.Measure()))
 
-        question = Question("out", "Run folder", value=str(sweep.unused_name("bench-run")))
+        question = FormField("out", "Run folder", value=str(sweep.unused_name("bench-run")))
         text = "This and later measurements go into a new run, or into an earlier one made here."
         self._app.push_screen(FormDialog("Measure", text, [question], _run_folder), store_in)
 

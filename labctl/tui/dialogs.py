@@ -120,7 +120,7 @@ def confirmation(title: str, text: str, verb: str, action: Callable[[], object])
 
 
 @dataclass(frozen=True)
-class Question:
+class FormField:
     """A field of a form."""
 
     key: str
@@ -142,7 +142,7 @@ class FormDialog(Dialog[Answer]):
         self,
         title: str,
         text: str,
-        questions: Sequence[Question],
+        questions: Sequence[FormField],
         read: Callable[..., Answer],
     ) -> None:
         super().__init__(title, text)

@@ -59,7 +59,7 @@ class Field(Horizontal):
 class SampleForm(VerticalScroll, can_focus=False):
     """Keys of a loaded file that have no field here, such as uncertainties, are kept."""
 
-    class Changed(Message):
+    class Edited(Message):
         """A field was edited, and the form has been checked again."""
 
     def __init__(self) -> None:
@@ -121,7 +121,7 @@ class SampleForm(VerticalScroll, can_focus=False):
         typing = [k for k in problems if k in self._fields and self._fields[k].input.has_focus]
         said = (f"{_FIELDS.get(key, [key])[0]}: {problems[key]}" for key in [*typing, *problems])
         self.problem = next(said, "")
-        self.post_message(self.Changed())
+        self.post_message(self.Edited())
 
 
 def _place(data: dict[str, Any], key: str) -> tuple[dict[str, Any], str]:

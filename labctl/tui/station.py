@@ -32,7 +32,7 @@ _READ_ONLY = "This is a read-only view. Use the terminal that drives the run, or
 
 
 @dataclass(frozen=True)
-class Bench:
+class BenchSetup:
     """What a session with no plan is opened with."""
 
     rig: Path
@@ -44,7 +44,7 @@ class Bench:
         return RigJob("bench", self.rig, sample_text=self.sample_text, run=self.out, paced=True)
 
 
-Opener = Bench | RigJob | RigRecord | Callable[[], RigControl]
+Opener = BenchSetup | RigJob | RigRecord | Callable[[], RigControl]
 """Work by hand, a job, a live service to attach to, or a function that opens a rig."""
 
 
@@ -64,7 +64,7 @@ class Station:
         """Whether the session has been asked for live traces."""
         self.feed = Feed()
         self.session: RigControl | None = None
-        self.bench: Bench | None = None
+        self.bench: BenchSetup | None = None
         """What `session` was opened with, unless it has a plan."""
         self.journal: JournalReader | None = None
         self._followed = False
@@ -178,11 +178,11 @@ class Station:
         driven = not (ours and ours.resolve() == run.resolve()) and sweep.is_driven(run)
         return driven or self.read_only
 
-    def chosen_bench(self) -> Bench:
+    def chosen_bench(self) -> BenchSetup:
         choices = self.choices
         if choices.sample_problem:
             raise InputError(f"Put the sample right in Set-up first. {choices.sample_problem}")
-        return Bench(choices.rig_file, choices.sample_text or None)
+        return BenchSetup(choices.rig_file, choices.sample_text or None)
 
     def open_run(self, run: Path) -> None:
         """Review `run`. Unless a rig is connected, attach to its service or show its journal."""
@@ -247,17 +247,17 @@ class Station:
             if before is not None and before != opener:
                 self._connect_again(before)
 
-    def _connect_again(self, bench: Bench) -> None:
+    def _connect_again(self, bench: BenchSetup) -> None:
         """A rig that was being watched may be under pressure, so go back to watching it."""
         try:
             self._replace_session(bench)
         except Exception as error:
             self.problems.append(("The rig is no longer watched", explain(error)))
 
-    def _open(self, opener: Opener) -> tuple[RigControl, Bench | None]:
+    def _open(self, opener: Opener) -> tuple[RigControl, BenchSetup | None]:
         background = False if self._foreground else None
         match opener:
-            case Bench():
+            case BenchSetup():
                 return take_rig(opener.job, background, interface=True), opener
             case RigJob(kind="resume", hold=False):
                 return take_run(opener, background, interface=True), None
@@ -268,13 +268,13 @@ class Station:
                 return remote, self._adopt_choices(remote)
         return opener(), None
 
-    def _adopt_choices(self, remote: RemoteController) -> Bench | None:
+    def _adopt_choices(self, remote: RemoteController) -> BenchSetup | None:
         """Set-up shows the rig and the sample that the service has, unless others were named."""
         job, choices = RigJob.from_data(remote.description["job"]), self.choices
         if choices.rig is None or not choices.sample_text:
             choices.sample_text = remote.description["sample"] or ""
         choices.rig = choices.rig or Path(remote.record.rig)
-        return Bench(choices.rig, job.sample_text, job.run) if job.kind == "bench" else None
+        return BenchSetup(choices.rig, job.sample_text, job.run) if job.kind == "bench" else None
 
     def _replace_session(self, opener: Opener) -> None:
         self._release()

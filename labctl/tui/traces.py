@@ -20,6 +20,8 @@ _NARROWEST = 20e-9
 
 @dataclass(frozen=True)
 class Lane:
+    """One trace of a stack, with what is written beside it."""
+
     labels: Sequence[str]
     """Lines written to the left of the trace, as many as the lane has room for."""
     trace: Trace | None
@@ -59,6 +61,8 @@ class TraceStack(Drawing):
 
     @dataclass
     class Clicked(Message):
+        """A lane was clicked."""
+
         stack: "TraceStack"
         lane: int
         at: float | None
@@ -66,6 +70,8 @@ class TraceStack(Drawing):
 
     @dataclass
     class Wheeled(Message):
+        """The wheel asks for a zoom by `factor`, about the time `at`."""
+
         factor: float
         at: float
 

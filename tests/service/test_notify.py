@@ -8,9 +8,9 @@ import pytest
 from labctl import events as ev
 from labctl.config.notifications import without_secrets
 from labctl.config.rig import load_rig, parse_rig
+from labctl.control.notify import Notifier, check_notifications
+from labctl.control.recipients import check_addresses
 from labctl.errors import InputError
-from labctl.service.notify import Notifier, check_notifications
-from labctl.service.recipients import check_addresses
 from labctl.sweep.files import templates
 from tests.service.rigs import until, write_rig
 
@@ -41,7 +41,7 @@ def test_an_alarm_repeats_until_a_person_acknowledges_it(inbox):
 
 
 def test_a_failed_message_is_logged_without_its_address_and_tried_again(inbox, monkeypatch, caplog):
-    monkeypatch.setattr("labctl.service.notify._RETRY_AFTER", (0.01,))
+    monkeypatch.setattr("labctl.control.notify._RETRY_AFTER", (0.01,))
     inbox.code, notes = 500, []
     config = rig_with(urls=f"json://ada:hunter2@{inbox.address}/hunter2")
     notifier = Notifier(config, None, notes.append)

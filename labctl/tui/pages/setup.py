@@ -124,7 +124,7 @@ class SetupPage(Page):
         except InputError as error:
             self._unreadable = str(error)
 
-    def on_sample_form_changed(self) -> None:
+    def on_sample_form_edited(self) -> None:
         choices, form = self.station.choices, self._form
         choices.sample_text = form.text if form.text.strip() else ""
         choices.sample_problem = form.problem if choices.sample_text else ""
