@@ -57,14 +57,24 @@ def write_array(place: Any, name: str, values: NDArray[np.float64]) -> Any:
     return dataset
 
 
-def read_array(place: Any, name: str) -> tuple[Any, NDArray[np.float64]] | None:
-    """The dataset and its values, or None if there is none of that name."""
-    if not place.links.exists(name.encode()):
-        return None
-    dataset = h5d.open(place, name.encode())
+def open_array(place: Any, name: str) -> Any:
+    """The dataset of that name, or None."""
+    return h5d.open(place, name.encode()) if place.links.exists(name.encode()) else None
+
+
+def read_array(dataset: Any) -> NDArray[np.float64]:
     values = np.empty(dataset.shape, dtype=_DTYPES[float])
     dataset.read(h5s.ALL, h5s.ALL, values, _IN_MEMORY[float])
-    return dataset, values
+    return values
+
+
+def extent(dataset: Any, file_size: int) -> slice | None:
+    """Where a dataset lies in its file's bytes, if it is one plain row of float64 there."""
+    start, shape = dataset.get_offset(), dataset.shape
+    if start is None or len(shape) != 1 or dataset.get_type() != _IN_FILE[float]:
+        return None
+    end = start + shape[0] * _DTYPES[float].itemsize
+    return slice(start, end) if end <= file_size else None
 
 
 def write_attributes(place: Any, values: Mapping[str, str | float | int]) -> None:

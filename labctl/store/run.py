@@ -8,7 +8,7 @@ from typing import overload
 
 from labctl.atomic import write_atomic
 from labctl.errors import InputError
-from labctl.store.step import Step, StepRecord, decode_step, encode_step
+from labctl.store.step import DAMAGE, Step, StepRecord, decode_step, encode_step
 from labctl.trace import WAVES, Trace, Wave
 
 RIG = "rig.toml"
@@ -77,7 +77,7 @@ class RunDirectory:
         try:
             # Read as bytes: HDF5's own file locks fail on network drives.
             return decode_step(path.read_bytes(), waves)
-        except (OSError, KeyError, ValueError, TypeError, RuntimeError, MemoryError) as error:
+        except DAMAGE as error:
             raise InputError(f"{path}: cannot be read as a step: {error}") from None
 
     def read_record(self, number: int) -> StepRecord:

@@ -1,9 +1,10 @@
 """One step of a run, and its HDF5 file."""
 
+import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,9 @@ from labctl.store.images import FileContent
 from labctl.trace import WAVES, Trace, Wave
 
 FORMAT_VERSION = 1
+DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError, MemoryError)
+"""What reading a damaged step may raise."""
+_MOST_OUTLINES = 2000
 
 DIMENSIONS = {
     "confining": "pressure",
@@ -113,19 +117,63 @@ def _content(step: Step) -> FileContent:
 
 def decode_step(image: bytes, waves: tuple[Wave, ...] = WAVES) -> Step:
     """The step in a file's bytes, with those of `waves` that it has."""
+    record, stored = _outline(image, waves)
+    traces = {wave: stored[wave].trace(image) for wave in waves if wave in stored}
+    return Step(StepRecord.from_json(record), traces)
+
+
+class _StoredWave(NamedTuple):
+    """A wave in a step's file."""
+
+    samples: slice | NDArray[np.float64]
+    """Where they lie in the file's bytes. If the file was repacked, the values themselves."""
+    t0: float
+    dt: float
+    clipped: bool
+    settings: bytes
+
+    def trace(self, image: bytes) -> Trace:
+        volts = self.samples
+        if isinstance(volts, slice):
+            volts = np.frombuffer(memoryview(image)[volts], "<f8").astype(np.float64)
+        return Trace(volts, self.t0, self.dt, self.clipped, json.loads(self.settings))
+
+
+_Outline = tuple[bytes, dict[Wave, _StoredWave]]
+_outlines: dict[bytes, _Outline] = {}
+"""By a digest of the file. One analysis reads a step many times, and HDF5 is slow to open it."""
+
+
+def _outline(image: bytes, waves: tuple[Wave, ...]) -> _Outline:
+    """The record's JSON, and at least those of `waves` that the file has."""
+    digest = hashlib.sha256(image).digest()
+    if known := _outlines.get(digest):
+        return known
+    try:
+        outline = _read_outline(image, WAVES)
+    except DAMAGE:
+        return _read_outline(image, waves)  # The damage may be in a wave that is not wanted.
+    if all(isinstance(wave.samples, slice) for wave in outline[1].values()):
+        if len(_outlines) >= _MOST_OUTLINES:
+            _outlines.clear()
+        _outlines[digest] = outline
+    return outline
+
+
+def _read_outline(image: bytes, waves: tuple[Wave, ...]) -> _Outline:
     with hdf5.memory_file(image) as file:
         if (version := hdf5.read_attribute(file, "format_version", int)) > FORMAT_VERSION:
             raise ValueError(f"format version {version} needs a newer labctl")
-        record = StepRecord.from_json(hdf5.read_attribute(file, "record", str))
-        found = {wave: hdf5.read_array(file, wave) for wave in waves}
-        return Step(record, {wave: _trace(*array) for wave, array in found.items() if array})
-
-
-def _trace(dataset: Any, volts: NDArray[np.float64]) -> Trace:
-    return Trace(
-        volts=volts,
-        t0=hdf5.read_attribute(dataset, "t0_s", float),
-        dt=hdf5.read_attribute(dataset, "dt_s", float),
-        clipped=bool(hdf5.read_attribute(dataset, "clipped", int)),
-        settings=json.loads(hdf5.read_attribute(dataset, "settings", str)),
-    )
+        datasets = {wave: hdf5.open_array(file, wave) for wave in waves}
+        stored = {
+            wave: _StoredWave(
+                hdf5.extent(dataset, len(image)) or hdf5.read_array(dataset),
+                t0=hdf5.read_attribute(dataset, "t0_s", float),
+                dt=hdf5.read_attribute(dataset, "dt_s", float),
+                clipped=bool(hdf5.read_attribute(dataset, "clipped", int)),
+                settings=hdf5.read_attribute(dataset, "settings", str),
+            )
+            for wave, dataset in datasets.items()
+            if dataset is not None
+        }
+        return hdf5.read_attribute(file, "record", str), stored

@@ -20,7 +20,10 @@ def test_it_gives_the_virtual_rocks_velocities_and_keeps_its_correction(run):
     true = list(csv.DictReader((run / "truth.csv").read_text(encoding="utf-8").splitlines()))
     for wave in ("vp_m_s", "vs1_m_s", "vs2_m_s"):
         assert first[wave] == pytest.approx(float(true[0][wave]), rel=0.003)
-    assert (second["vs2_m_s"], second["flags"]) == (None, "s2:rejected")
+    assert second["vs2_m_s"] is None
+    # The plug is full of water, and the run has no temperature for its density.
+    assumed = [f"{wave}:temperature_assumed" for wave in ("p", "s1", "s2")]
+    assert second["flags"].split(";") == ["s2:rejected", *assumed]
     assert (second["confining_mpa"], second["stage"]) == (pytest.approx(10, abs=0.01), "loading")
 
 

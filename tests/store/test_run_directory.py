@@ -104,3 +104,29 @@ def test_a_step_comes_back_exactly(tmp_path_factory, volts, text):
         {"note": text},
     )
     np.testing.assert_array_equal(trace.volts, volts)
+
+
+@pytest.mark.parametrize(
+    "form", [{}, {"compression": "gzip"}, {"dtype": ">f8"}, {"dtype": "<f4"}, {"dtype": "<i8"}]
+)
+def test_a_step_is_read_as_it_now_is_however_it_was_repacked(tmp_path, form):
+    run = RunDirectory.create(tmp_path / "run", {})
+    run.write_step(step())
+    run.read_trace(1, "p").volts[:] = 9
+    assert list(run.read_trace(1, "p").volts) == [1, 1, 1, 1]
+    with h5py.File(run.step_path(1), "r+") as file:
+        attributes = dict(file.pop("p").attrs) | {"dt_s": 2e-8}
+        file.create_dataset("p", data=[1.0, 2.0, 3.0], **form).attrs.update(attributes)
+    for _ in range(2):
+        trace = run.read_trace(1, "p")
+        assert (list(trace.volts), trace.dt) == ([1, 2, 3], 2e-8)
+
+
+def test_a_damaged_wave_leaves_the_others_of_its_step(tmp_path):
+    run = RunDirectory.create(tmp_path / "run", {})
+    run.write_step(step())
+    with h5py.File(run.step_path(1), "r+") as file:
+        file["s1"] = np.ones(4)
+    assert len(run.read_trace(1, "p").volts) == 4
+    with pytest.raises(InputError, match="cannot be read"):
+        run.read_trace(1, "s1")
