@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from labctl.cli.output import print_json
+from labctl.cli.output import print_json, say
 
 EXAMPLE = """
 labctl init lab
@@ -26,5 +26,7 @@ def run(args: argparse.Namespace) -> int:
         return 0
     paths = files | {"out": str(folder / "run")}
     options = (f'--{k} "{path}"' if " " in path else f"--{k} {path}" for k, path in paths.items())
-    print(f"Wrote {', '.join(files.values())}. To run them:\n  labctl run {' '.join(options)}")
+    say(f"Wrote {', '.join(files.values())}. To run them:")
+    # Not wrapped, so that it can be copied as one command.
+    print(f"  labctl run {' '.join(options)}")
     return 0

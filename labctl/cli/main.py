@@ -16,6 +16,7 @@ import sys
 from collections.abc import Sequence
 
 from labctl import __version__
+from labctl.cli.output import say
 from labctl.cli.parsing import CommandParser, fill
 from labctl.errors import InputError, LabctlError, suggestion
 from labctl.extras import EXTRAS, missing_library
@@ -124,9 +125,7 @@ def _dispatch(arguments: Sequence[str]) -> int:
 
 
 def _complain(message: str) -> None:
-    """One line in a log or a pipe, and wrapped at spaces in a terminal."""
-    text = f"labctl: {message}"
-    print("\n".join(map(fill, text.split("\n"))) if sys.stderr.isatty() else text, file=sys.stderr)
+    say(f"labctl: {message}", sys.stderr)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

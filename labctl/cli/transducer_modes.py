@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from labctl.cli.output import print_json, progress_bar, warn
-from labctl.cli.parsing import fill
+from labctl.cli import transducer_tables as tables
+from labctl.cli.output import print_json, progress_bar, say, warn
 from labctl.cli.transducer_output import Output
 from labctl.errors import InputError
 from labctl.heads.assessment import Assessed, assess_design, response_columns, warnings_of
@@ -17,7 +17,7 @@ from labctl.heads.caps import cap_materials, search_caps
 from labctl.heads.crystal import bare_crystal, with_fitted_crystal
 from labctl.heads.design import Design, bundled_designs, design_text
 from labctl.heads.design_edits import EditedDesign, expand_values, split_assignment, split_quantity
-from labctl.report import transducer_figures as tables
+from labctl.report.transducer_figures import material_rows
 from labctl.units import parse_quantity
 from transducer_sim import (
     DesignError,
@@ -71,16 +71,17 @@ def _list(args: argparse.Namespace) -> None:
     if args.json:
         print_json(about)
     else:
-        print("\n".join(fill(summary, f"{name:<10}") for name, summary in about.items()))
+        for name, summary in about.items():
+            say(summary, label=f"{name:<10}")
 
 
 def _materials(args: argparse.Namespace, drafts: Sequence[EditedDesign]) -> None:
     own = {name: stock for draft in drafts for name, stock in draft.design.materials.items()}
-    rows = tables.material_rows({**MATERIALS, **own})
+    rows = material_rows({**MATERIALS, **own})
     if args.json:
         print_json(rows)
     else:
-        print(tables.materials_text(rows))
+        say(tables.materials_text(rows))
 
 
 def _waves(args: argparse.Namespace, design: Design) -> tuple[Wave, ...]:
@@ -127,7 +128,7 @@ def _frequencies(args: argparse.Namespace, draft: EditedDesign) -> None:
     if args.json:
         print_json(columns)
     else:
-        print(tables.text_table([list(columns), *zip(*columns.values(), strict=True)], digits=6))
+        say(tables.text_table([list(columns), *zip(*columns.values(), strict=True)], digits=6))
 
 
 def _sweep(args: argparse.Namespace, draft: EditedDesign) -> None:

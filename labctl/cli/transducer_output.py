@@ -7,8 +7,7 @@ from types import ModuleType
 from typing import Any
 
 from labctl.atomic import write_atomic
-from labctl.cli.output import print_json, warn
-from labctl.cli.parsing import fill
+from labctl.cli.output import print_json, say, warn
 from labctl.errors import InputError
 from labctl.heads.assessment import Assessed, response_columns, waveform_columns
 from labctl.heads.design_edits import EditedDesign
@@ -68,8 +67,8 @@ class Output:
         if self._json:
             print_json(value | {"files": [str(path) for path in self._files]})
             return
-        print(text)
+        say(text)
         if plots := [path.name for path in self._files if path != self._design_path]:
-            print("\n" + fill(f"In {self._folder}: {', '.join(plots)}"))
+            say(f"\nIn {self._folder}: {', '.join(plots)}")
         if self._design_path in self._files:
-            print(f"Design: {self._design_path}")
+            say(f"Design: {self._design_path}")
