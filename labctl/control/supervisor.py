@@ -48,8 +48,6 @@ class Supervisor:
         self.envelope, self._clock, self._emit = envelope, rig.clock, emit
         self.latch_file, self._saved = latch_file, load_latches(latch_file)
         self._state = self.state = initial_state(envelope, self._saved, has_plan)
-        self.found_loaded = self._saved.pores_loaded
-        """An earlier process left pressure in the pores."""
         self._inbox: list[Command] = []
         self._lock = threading.Lock()
         """Held only while deciding, never across a call to an instrument."""

@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 Steps = Iterator[None]
 
 _REFILLING = 20.0
-_STEADY = 0.02 / 60
+_STEADY = 0.02
+"""Kelvin in a minute."""
+_LONGEST_DRIFT = 30
+"""Minutes."""
 
 
 class DirectClient:
@@ -98,6 +101,7 @@ class DirectClient:
             if abs(offset) > 0.01e6 and not line.driven:
                 self._bench.send(c.SetZero(axis, None if offset < 0 else offset))
         self._zeroed = True
+        yield from self._until(lambda: all(line.known for line in self._state.axes.values()))
 
     def _reach(self, goal: Goal) -> Steps:
         bench = self._bench
@@ -127,16 +131,10 @@ class DirectClient:
         bench = self._bench
         bench.send(c.Ramp(None))
         if not self._state.axes[axis].isolated:
-            while (
-                bench.envelope.heater
-                and abs(
-                    bench.vessel.oven.temperature
-                    - max(bench.vessel.oven.setpoint, bench.vessel.oven.room)
-                )
-                > 0.05
-            ):
+            for _ in range(_LONGEST_DRIFT if bench.envelope.heater else 0):
+                before = bench.vessel.oven.temperature
                 yield from self._sleep(60.0)
-                if bench.vessel.time > self._state.time + 1800 or not bench.vessel.oven.powered:
+                if abs(bench.vessel.oven.temperature - before) <= _STEADY:
                     break
             yield from self._until(lambda: self._state.axes[axis].known)
             bench.send(c.Isolate(axis, max(self._state.pressure(axis), 0.0)))
@@ -147,13 +145,11 @@ class DirectClient:
         yield from self._until(
             lambda: self._state.axes[axis].fresh and not self._state.pending_stops - {HEATER}
         )
-        wanted = self._state.pressure(axis)
+        highest = bench.envelope.highest(axis) - bench.envelope.guard
+        wanted = min(self._state.pressure(axis), highest)
         bench.send(c.WorkIsolated(axis, wanted))
         yield from self._until(
-            lambda: (
-                ((r := self._state.axes[axis].reading) and abs(r.pressure - wanted) < 0.1e6)
-                or wanted > bench.envelope.highest(axis)
-            )
+            lambda: (r := self._state.axes[axis].reading) and abs(r.pressure - wanted) < 0.1e6
         )
         bench.turn(Task("reconnect", axis))
         bench.send(c.Isolate(axis, None))

@@ -130,8 +130,8 @@ class Judge:
         self._answer_by = min(self._answer_by, time + 2 * self._period)
         if self._reference is None:
             return True
-        worst = self._reference.run_to(time + 2 * self._period, self._mended_at)
-        return worst[kind] > 0 or (kind in _OUTRANKED and worst["margin"] > 0)
+        kinds = (kind, "margin") if kind in _OUTRANKED else (kind,)
+        return self._reference.breaks(kinds, time + 2 * self._period, self._mended_at)
 
     def _follow(self, fault: FaultConfig) -> None:
         now, alarms = TrueBench.of(self._vessel), self._alarms()

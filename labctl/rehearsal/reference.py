@@ -5,6 +5,7 @@ pumps and flow caps, and no pump whose link or gauge the fault has taken.
 """
 
 import copy
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from labctl.config.virtual import FaultConfig
@@ -38,10 +39,10 @@ class Reference:
         self.worst = self.bounds.excesses(self.vessel)
         self._answered = False
 
-    def run_to(self, time: float, mended_at: float) -> dict[str, float]:
-        """The worst excess over each bound, up to `time`."""
+    def breaks(self, kinds: Sequence[str], time: float, mended_at: float) -> bool:
+        """Whether it passes any of these bounds by `time`."""
         vessel = self.vessel
-        while vessel.time < time:
+        while not (broken := any(self.worst[k] > 0 for k in kinds)) and vessel.time < time:
             self._answer()
             before = vessel.time
             vessel.step_towards(min(before + _STEP, time))
@@ -49,7 +50,7 @@ class Reference:
                 upset_vessel(vessel, [])
             for kind, excess in self.bounds.excesses(vessel).items():
                 self.worst[kind] = max(self.worst[kind], excess)
-        return self.worst
+        return broken
 
     def _answer(self) -> None:
         fault, vessel = self.fault, self.vessel

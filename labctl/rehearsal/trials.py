@@ -25,6 +25,8 @@ KINDS = ("plain", "death", "fault", "operator", "fault", "operator and fault")
 _TIDY_KINDS = ("plain", "death", "fault", "death", "fault")
 _LONGEST = 30 * 86400.0
 _TRIES_TO_GO_ON = 12
+_USUAL_LENGTH = 300
+"""Of a fault, in seconds."""
 
 
 class TrialBench(Protocol):
@@ -179,10 +181,14 @@ def _random_fault(draw: random.Random, rig: RigConfig, direct: bool) -> FaultCon
         if part in parts and kind != "stalled_transfer"
     ]
     kind, part = draw.choice(choices)
-    lasts = 2000 if part == "heater" and kind in ("frozen_reading", "heater_failure") else 300
+    lasts = (
+        2000 if part == "heater" and kind in ("frozen_reading", "heater_failure") else _USUAL_LENGTH
+    )
     if kind.startswith("link"):
         lasts = 8 if draw.random() < 0.3 else round(25 + 4 * cycle_time(rig))
-    table = {"kind": kind, "on": part, "lasts": f"{lasts} s"}
+    table = {"kind": kind, "on": part}
+    if kind != "jacket_breach":  # Nobody can mend a jacket under pressure.
+        table["lasts"] = f"{lasts} s"
     if kind in ("leak", "jacket_breach", "over_pressure"):
         table["size"] = f"{0.5 * 40 ** draw.random():.2f} mL/min"
     return FaultConfig.model_validate(table)
@@ -240,8 +246,8 @@ class _Script:
             quiet = not bench.alarms and not restless
             judge.strike(fault)
             bench.inject(fault)
-            self._wait((fault.lasts or 0.0) + 2 * self._period)
-            if (fault.lasts or 0.0) < 10 and quiet and "link" in bench.alarms:
+            self._wait((fault.lasts or _USUAL_LENGTH) + 2 * self._period)
+            if (fault.lasts or _USUAL_LENGTH) < 10 and quiet and "link" in bench.alarms:
                 judge.offend("false alarm", "a passing link fault halted the run")
         lasting = {"jacket_breach", "sample_failed"}.intersection(bench.alarm_log)
         broken = fault is not None and fault.kind == "plug_failure"

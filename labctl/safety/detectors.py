@@ -1,5 +1,6 @@
 """Telling faults of the pumps and the plumbing from their readings."""
 
+import math
 from collections.abc import Iterator
 
 from labctl.events import Alarm, duration_text, pressure_text
@@ -10,7 +11,15 @@ from labctl.safety.faults import TRIES, alarm
 from labctl.safety.limits import Axis, Envelope, Goal
 from labctl.safety.modes import Mode
 from labctl.safety.readings import LEAK_WINDOW
-from labctl.safety.state import AxisState, Motor, SafetyState, axial_stress, has_arrived, is_loaded
+from labctl.safety.state import (
+    AxisState,
+    Motor,
+    SafetyState,
+    axial_stress,
+    has_arrived,
+    is_loaded,
+    may_need_zeroing,
+)
 from labctl.safety.stroke import is_running_out
 from labctl.safety.trend import TrendPoint, flow_between, squeezed_share
 from labctl.units import format_quantity
@@ -23,6 +32,8 @@ _STILL = 2e-9
 """A volume that a resting piston may seem to move by."""
 _STEADY = 0.9
 _COMPLIANCE_ALLOWANCE = 1.3
+_UNMEASURED_ALLOWANCE = 10.0
+"""On the rig file's compliance, until a ramp has measured the line's."""
 _TOUCHING = 1e6
 """Below this stress the ram may still be on its way to the plug."""
 _UNLOADING_ALLOWANCE = 1.5
@@ -89,7 +100,7 @@ def _margin(envelope: Envelope, state: SafetyState) -> Iterator[Alarm]:
     if outer is None or inner is None or state.core.confining is None:
         return
     left, margin = outer.pressure - inner.pressure, envelope.margin_at(outer.pressure)
-    if inner.pressure > envelope.vented and left < margin:
+    if inner.pressure > envelope.vented and left < margin and not may_need_zeroing(envelope, state):
         gap, least = pressure_text(abs(left)), pressure_text(margin)
         said = f"confining exceeds pore pressure by {gap}, less than the margin of {least}"
         yield alarm(
@@ -138,6 +149,7 @@ def _over_pressure(
     tripped = line.motor is Motor.RUNNING and reading.fault == "over_pressure"
     astray = line.driven and line.pressure > line.expected.high + limits.stray
     over = line.pressure > max(limits.limit.value, line.tolerated)
+    over = over and not may_need_zeroing(envelope, state)
     if not (tripped or astray or over):
         return
     now, setpoint = pressure_text(line.pressure), pressure_text(line.setpoint)
@@ -175,7 +187,7 @@ def _lost(envelope: Envelope, state: SafetyState, axis: Axis, line: AxisState) -
         expected = min(state.back_pressure or 0.0, line.setpoint)
         room = max(room, envelope.overshoot)
     fall = expected - line.pressure
-    if fall <= envelope.tolerance / 2:
+    if fall <= envelope.tolerance / 2 or may_need_zeroing(envelope, state):
         return
     held = line.motor is not Motor.FREE and state.mode is not Mode.STOPPED
     if not ((fall > room and held and not line.isolated) or _endangers(envelope, state, axis)):
@@ -303,9 +315,10 @@ def _unexplained(
     if line.trend.moved(sign, limits.tolerance / 2):
         if axis != "confining" or sign < 0:
             return 0.0  # What pores or a plug take up in a ramp cannot be foreseen.
-        taken = (
-            _COMPLIANCE_ALLOWANCE * line.trend.compliance * (highest - lowest + limits.tolerance)
-        )
+        compliance = _COMPLIANCE_ALLOWANCE * line.trend.compliance
+        if math.isinf(compliance):
+            compliance = _UNMEASURED_ALLOWANCE * limits.compliance
+        taken = compliance * (highest - lowest + limits.tolerance)
     if sign * (pressures[-1] - pressures[0]) > 0 or lowest < envelope.vented:
         taken += _gas_volume(envelope, axis, line, lowest, highest)
     return max(min(early, late) - taken / (points[-1].time - points[0].time), 0.0)

@@ -236,8 +236,10 @@ def _vent(decision: Decision, going: Targets) -> None:
             decision.switch_off(axis)
         # A line that the breach drains as fast as a ramp would is left to it.
         elif line.pressure - stride < line.setpoint if line.driven else line.falling < rate / 2:
+            # Confining pressure waits for a slower pore pump.
+            ahead = max(line.pressure, state.pressure("pore") if axis == "confining" else 0.0)
             decision.take_from_keypad(axis)
-            decision.set_pressure(axis, line.pressure - stride)
+            decision.set_pressure(axis, ahead - stride)
 
 
 def _is_uneven(envelope: Envelope, state: SafetyState, by: float) -> bool:

@@ -15,6 +15,7 @@ from labctl.safety.state import (
     axial_stress,
     has_arrived,
     is_vented,
+    may_need_zeroing,
 )
 from labctl.safety.trend import TrendPoint
 
@@ -149,7 +150,7 @@ def _follow_core(decision: Decision, before: SafetyState, passed: float) -> None
     core = pore.watched(core, state.time, now, inner.delivered if at_rest else None)
     if envelope.by_hand or not state.pores:
         core = core._replace(unconfirmed=now)  # No pump is metering the flow.
-    loaded = core.highest > envelope.vented
+    loaded = core.highest > envelope.vented and not may_need_zeroing(envelope, state)
     if loaded != core.was_loaded and (loaded or is_vented(envelope, state)):
         core = core._replace(was_loaded=loaded)
     decision.update(core=core)

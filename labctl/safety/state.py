@@ -17,6 +17,9 @@ from labctl.units import ROOM_TEMPERATURE
 _ABOVE_ZERO = 0.02e6
 """A pump that is told to hold exactly zero would draw back for ever."""
 _WARM = 5.0
+_MOST_OFFSET = 0.5e6
+_MOST_OFFSET_SHARE = 0.01
+"""Of a pump's range. A reading beyond both is taken for real pressure."""
 
 
 class Motor(Enum):
@@ -218,6 +221,26 @@ def has_arrived(envelope: Envelope, axis: Axis, line: AxisState) -> bool:
         return line.fresh
     near = limits.tolerance if line.setpoint else max(limits.tolerance, envelope.vented / 2)
     return line.motor is not Motor.UNCONFIRMED and abs(line.pressure - line.setpoint) <= near
+
+
+def is_within_offset(envelope: Envelope, axis: Axis, line: AxisState) -> bool:
+    """The gauge reads so little that its line may be open, and the reading a zero error."""
+    rated = envelope.axes[axis].rated_pressure
+    most = max(_MOST_OFFSET, _MOST_OFFSET_SHARE * rated if math.isfinite(rated) else 0.0)
+    return abs(line.pressure + line.zero) <= most
+
+
+def may_need_zeroing(envelope: Envelope, state: SafetyState) -> bool:
+    """Nothing is known to have loaded the rig, and its idle gauges read little or nothing."""
+    return not (state.pores or state.core.was_loaded) and all(
+        line.pressure <= envelope.vented
+        if envelope.axes[axis].manual
+        else not line.driven
+        and line.reading is not None
+        and line.reading.state == "stopped"
+        and is_within_offset(envelope, axis, line)
+        for axis, line in state.axes.items()
+    )
 
 
 def is_vented(envelope: Envelope, state: SafetyState) -> bool:

@@ -9,7 +9,9 @@ _SAMPLES = 12
 """In a window, at most."""
 _NOISE = 4e3
 _TELLING_CHANGE = 0.5e6
-"""Of pressure, from which the line's compliance is measured."""
+"""A rise in pressure from which the line's compliance is measured."""
+_TELLING_TIME = 600.0
+"""In a slower rise, the room's temperature moves too much of the fluid."""
 
 
 class TrendPoint(NamedTuple):
@@ -50,10 +52,11 @@ class Trend(NamedTuple):
         while len(points) > 3 and point.time - points[1].time >= window:
             points = points[1:]
         compliance, gas, start = self.compliance, self.gas, self.compliance_from or point
-        if abs(change := point.pressure - start.pressure) >= _TELLING_CHANGE:
-            if (found := (point.delivered - start.delivered) / change) > 0:
-                compliance = min(compliance, found)
-                gas = min(gas, found * abs(change) / squeezed_share(start.pressure, point.pressure))
+        change = point.pressure - start.pressure
+        if change >= _TELLING_CHANGE and (taken := point.delivered - start.delivered) > 0:
+            compliance = min(compliance, taken / change)
+            gas = min(gas, taken / squeezed_share(start.pressure, point.pressure))
+        if not 0 < change < _TELLING_CHANGE or point.time - start.time > _TELLING_TIME:
             start = point
         return Trend(points, self.progress, self.behind, same, falls, compliance, gas, start)
 

@@ -7,20 +7,13 @@ from labctl.bench.tasks import Task
 from labctl.events import Zeroed, pressure_text
 from labctl.safety.commands import Report, SetZero
 from labctl.safety.limits import Axis, Envelope
+from labctl.safety.state import may_need_zeroing
 from labctl.sweep.context import RunContext, StepFailed
 
 READINGS = 4
 CLOSE_LINES = "The gauges have been read. Close the lines again."
 
 _READS_ZERO = 0.01e6
-_MOST_OFFSET = 0.5e6
-_MOST_SHARE = 0.01
-"""Of a pump's range. A reading beyond both is taken for real pressure."""
-
-
-def looks_like_an_offset(envelope: Envelope, axis: Axis, raw: float) -> bool:
-    rated = envelope.axes[axis].rated_pressure
-    return abs(raw) <= max(_MOST_OFFSET, _MOST_SHARE * rated if rated < float("inf") else 0.0)
 
 
 def is_off_zero(readings: Sequence[float], allowed: float = 0.0) -> bool:
@@ -50,10 +43,7 @@ def zero_gauges(context: RunContext, under_way: bool) -> None:
     """
     envelope, state = context.envelope, context.state
     lines = {axis: line for axis, line in state.axes.items() if not envelope.axes[axis].manual}
-    idle = all(line.reading and line.reading.state == "stopped" for line in lines.values())
-    low = all(looks_like_an_offset(envelope, a, x.pressure + x.zero) for a, x in lines.items())
-    by_hand = any(x.pressure > envelope.vented for a, x in state.axes.items() if a not in lines)
-    if not (idle and low) or by_hand or state.pores or context.supervisor.found_loaded:
+    if not may_need_zeroing(envelope, state):
         return
     blocked = any(_cannot_vent(envelope, axis, line.zero) for axis, line in lines.items())
     if not blocked and all(abs(line.pressure) <= _READS_ZERO / 2 for line in lines.values()):
