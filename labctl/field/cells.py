@@ -14,7 +14,7 @@ from labctl.errors import InputError
 from labctl.field.changes import changes, splitting_changes
 from labctl.field.columns import exact_decimals, write_columns
 from labctl.field.reservoir import Cells, Reservoir, RockResponse, open_reservoir
-from labctl.field.scenario_file import ConditionsTable, Scenario
+from labctl.field.scenario_file import Scenario
 from labctl.readers.table import Column, DataTable, read_table
 from labctl.rockphysics.checks import (
     Array,
@@ -199,7 +199,7 @@ def read_cells(reservoir: Reservoir, path: Path, rest: str | None) -> CellTable:
     thickness = given.pop("thickness", scenario.reservoir.thickness)
     if thickness is not None and np.any(thin := floats(thickness) < 0):
         raise InputError(f"{table.place(int(thin.argmax()))}: the thickness is negative")
-    first = reservoir.cells(scenario.states[0] if scenario.states else ConditionsTable())
+    first = reservoir.cells(scenario.states[0] if scenario.states else None)
     named = any(scenario.fluid(label).name for label in saturations)
     if named and "temperature" not in given and np.isnan(first.temperature):
         raise InputError(f"{path}: has no temperature column, and the scenario gives none")

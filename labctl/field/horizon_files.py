@@ -161,8 +161,8 @@ def _points(path: Path, columns: Sequence[Array]) -> Horizon:
     whole = bool(lines) and all((each % 1 == 0).all() and abs(each).max() < 2**31 for each in lines)
     _, first, group = np.unique(x + 1j * y, return_index=True, return_inverse=True)
     if (differs := np.abs(time - time[first][group]) > 0).any():
-        row = int(differs.argmax())
-        raise InputError(f"has two different times at x {x[row]:.10g}, y {y[row]:.10g}")
+        at = int(differs.argmax())
+        raise InputError(f"has two different times at x {x[at]:.10g}, y {y[at]:.10g}")
     keep = np.sort(first)
     row, column = (each[keep].astype(np.int64) for each in lines) if whole else (None, None)
     return Horizon(path, x[keep], y[keep], time[keep], column, row, whole)

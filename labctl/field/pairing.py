@@ -36,10 +36,10 @@ def pair_traces(
     """
     check_sampling(first, second)
     keys = [unique_keys(volume, by_depth) for volume in (first, second)]
-    if np.array_equal(*keys):
+    if np.array_equal(keys[0], keys[1]):
         ours = theirs = np.arange(len(first))
     else:
-        _, ours, theirs = np.intersect1d(*keys, assume_unique=True, return_indices=True)
+        _, ours, theirs = np.intersect1d(keys[0], keys[1], assume_unique=True, return_indices=True)
         order = np.argsort(ours)
         ours, theirs = ours[order], theirs[order]
     for volume, other, rows in ((first, second, ours), (second, first, theirs)):

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -75,7 +76,7 @@ class StackInversion:
                 f"of {MOST_SAMPLES} for one inversion; choose fewer with --window"
             )
         self.vs_vp = settings.vs_vp or mean_vs_vp(settings.prior.medium, settings.prior.thickness)
-        self.exponents = psei.exponent_matrix(-np.abs(settings.angles), self.vs_vp)
+        self.exponents = psei.exponent_matrix([-abs(x) for x in settings.angles], self.vs_vp)
         self._inversion = ImpedanceInversion(
             settings.wavelet.at, window.count, dt, settings.damping, margin
         )
@@ -115,7 +116,7 @@ class StackInversion:
             stacks.append(np.where(volume.dead[order[rows], None], np.nan, traces))
         return stacks
 
-    @property
+    @cached_property
     def _loudest(self) -> float:
         wavelet = self.settings.wavelet
         shape = wavelet.at(np.linspace(-wavelet.reach, wavelet.reach, 401))
@@ -148,7 +149,7 @@ class StackInversion:
     @property
     def sd(self) -> Array:
         """The relative sd that the noise gives density and Vs, at each sample."""
-        return np.sqrt(np.diagonal(self.covariance, axis1=1, axis2=2).T)
+        return np.asarray(np.sqrt(np.diagonal(self.covariance, axis1=1, axis2=2).T))
 
     def summary(self) -> dict[str, float]:
         (near_c, near_d), (far_c, far_d) = self.exponents

@@ -78,9 +78,11 @@ class Reservoir:
     scenario: Scenario
     rock: RockModel
 
-    def cells(self, state: ConditionsTable) -> Cells:
+    def cells(self, state: ConditionsTable | None = None) -> Cells:
+        """The conditions of a state. With none, those of `[reservoir]`, and no fluids."""
+
         def setting(key: str, default: Any = np.nan) -> Any:
-            value = self.scenario.setting(state, key)
+            value = self.scenario.setting(state or self.scenario.reservoir, key)
             return default if value is None else value
 
         fluids = state.saturations if isinstance(state, StateTable) else {}
@@ -208,7 +210,10 @@ class Reservoir:
             )
         recipe = parse_fluid(spec.name or "")
         if dissolved_gas is not None:
-            solution = {"gas_oil_ratio": dissolved_gas, "keep_dissolved": True}
+            solution: dict[str, ArrayLike] = {
+                "gas_oil_ratio": dissolved_gas,
+                "keep_dissolved": True,
+            }
             recipe = replace(recipe, arguments={**recipe.arguments, **solution})
         return recipe.at(pore, temperature, self.scenario.seismic.frequency, **rheology)
 

@@ -14,7 +14,7 @@ from labctl.field.eclipse import CellGrid
 from labctl.field.maps import MapGrid, grid_of, write_iraps
 from labctl.field.output import OutputFolder, no_progress
 from labctl.field.reservoir import Cells, Reservoir, build_reservoir
-from labctl.field.scenario_file import ConditionsTable, Scenario, load_scenario
+from labctl.field.scenario_file import Scenario, load_scenario
 from labctl.field.simulator_inputs import GridState, SimulatorCase, read_case, read_cell_tables
 from labctl.rockphysics.checks import Array, Impossible, caution, located
 from labctl.trace import Progress
@@ -118,10 +118,10 @@ def map_simulator(
     maps = [_zone_maps(name, *pair) for (name, _, _), pair in zip(zones, sums, strict=True)]
     if len(zones) > 1:
         whole = [
-            {k: sum(zone[k] for zone in state) for k in state[0]}
+            {k: np.sum([zone[k] for zone in state], axis=0) for k in state[0]}
             for state in zip(*sums, strict=True)
         ]
-        maps.append(_zone_maps(WHOLE, *whole))
+        maps.append(_zone_maps(WHOLE, whole[0], whole[1]))
     notes = [*case.notes, *dict.fromkeys(note for *_, own in zones for note in own.rock.notes)]
     return SimulatorMaps(scenario, case, maps, vp, density, notes)
 
@@ -144,7 +144,7 @@ def _zones(
 
 
 def _conditions(reservoir: Reservoir, state: GridState, cells: slice) -> Cells:
-    found = replace(reservoir.cells(ConditionsTable()), **state.within(cells))
+    found = replace(reservoir.cells(), **state.within(cells))
     named = any(reservoir.scenario.fluid(label).name for label in found.saturations)
     for key, needed in (
         ("temperature", named),

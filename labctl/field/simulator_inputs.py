@@ -160,8 +160,8 @@ def _table_grid(cells: CellTable, rows: Array) -> tuple[CellGrid, Array]:
     shared = np.ndim(cells.thickness) == 0
     caution(shared and nz > 1, text)
     thickness = np.broadcast_to(cells.thickness / (nz if shared else 1), len(table))[rows]
-    column = table.find("depth")
-    depth = table.quantity(column, "length", required=True)[rows] if column else None
+    depths = table.find("depth")
+    depth = table.quantity(depths, "length", required=True)[rows] if depths else None
     j, i = np.divmod(np.arange(nx * ny), nx)
     x, y = i + 1.0, j + 1.0
     if table.find("x") and table.find("y"):

@@ -295,7 +295,7 @@ def _gathers(
                     frequency=frequency,
                     wave="pp" if wave == "pp" else "ps",
                     dt=dt,
-                    duration=max(times) + 0.5 / frequency,
+                    duration=float(np.max(times)) + 0.5 / frequency,
                 )
                 for each in (rock, new)
             )

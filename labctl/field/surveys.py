@@ -80,7 +80,7 @@ class SurveyComparison:
     ) -> None:
         self._base, self._monitor, self._pairs, self._matching = base, monitor, pairs, matching
         self._axis, count = base.axis, len(pairs.first)
-        hung = horizon and horizon.at_traces(pairs.positions, base.path)
+        hung = horizon.at_traces(pairs.positions, base.path) if horizon else None
         self._window = sample_window("--window", window, self._axis, count, hung)
         self._margin = shifts.margin(matching.most_samples(self._axis))
         self._design: SampleWindow | None = None

@@ -81,7 +81,7 @@ def volume_writer(
     with replacing(path) as file:
 
         def write(places: Array, traces: Array, fields: Mapping[HeaderField, Array]) -> None:
-            live = np.isfinite(traces).all(axis=1)
+            live = np.asarray(np.isfinite(traces).all(axis=1))
             numbers = {(1, "i4"): places + 1, (5, "i4"): places + 1}
             numbers[189, "i4"] = inlines[places // len(crosslines)]
             numbers[193, "i4"] = crosslines[places % len(crosslines)]

@@ -77,7 +77,7 @@ class Positions:
     @property
     def keys(self) -> Array:
         """One number for each pair of inline and crossline, in their order."""
-        return (self.inline.astype(np.int64) << 32) + self.crossline
+        return np.asarray((self.inline.astype(np.int64) << 32) + self.crossline)
 
     def place(self, row: int) -> str:
         return f"inline {self.inline[row]}, crossline {self.crossline[row]}"
@@ -86,7 +86,7 @@ class Positions:
 def scaled(values: Array, scalar: Array) -> Array:
     """Apply a SEG-Y scalar: a positive one multiplies, a negative one divides, and 0 is 1."""
     size = np.maximum(np.abs(scalar.astype(float)), 1)
-    return np.where(scalar < 0, values / size, values * size)
+    return np.asarray(np.where(scalar < 0, values / size, values * size))
 
 
 def blocks(count: int, samples: int) -> Iterator[slice]:

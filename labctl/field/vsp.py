@@ -104,7 +104,7 @@ def process_vsp(
     if not settings.corridor[0] < settings.corridor[1]:
         raise InputError("--corridor: its start is not before its end")
     levels = [_levels(each, settings) for each in (base, monitor) if each]
-    levels = _matched_levels(*levels, settings.overlap) if monitor else levels
+    levels = _matched_levels(levels[0], levels[1], settings.overlap) if monitor else levels
     depth, axis = levels[0].depth, base.axis
     period = vsp.dominant_period(levels[0].traces)
     clean = [vsp.denoised(each.traces, period) for each in levels]
@@ -124,7 +124,9 @@ def process_vsp(
     summary = {"levels": len(depth), "picked": int(np.isfinite(picks[0].peak).sum())}
     found: dict[str, float] = summary | {"frequency_hz": 1 / (period * axis.dt)}
     if monitor:
-        later = vsp.delay_between(*clean[:2], (picks[0].peak, picks[1].peak), period) * axis.dt
+        later = (
+            vsp.delay_between(clean[0], clean[1], (picks[0].peak, picks[1].peak), period) * axis.dt
+        )
         table |= _changes(levels, surveys, later)
         compared, numbers = _compare_stacks(surveys, two_way, settings)
         stacks, found = stacks | compared, found | numbers
@@ -231,9 +233,8 @@ def _processed(
         whole[live] = rows
         return whole
 
-    return ProcessedVsp(
-        survey.traces, breaks, times, *map(spread, (fields.down, fields.up, moved)), stack, fold
-    )
+    down, up, moved = map(spread, (fields.down, fields.up, moved))
+    return ProcessedVsp(survey.traces, breaks, times, down, up, moved, stack, fold)
 
 
 def _sliding_velocity(depth: Array, times: Array) -> Array:

@@ -134,7 +134,7 @@ def _three_components(survey: VspTraces, reflector: float) -> list[Array]:
     if not above.any():
         raise InputError(f"{survey.path}: has no receiver above the reflector at {reflector:g} m")
     if not places[0][1].any():
-        raise InputError(f"{survey.path}: the offsets in bytes 37-40 are all zero; give --geometry")
+        raise InputError(f"{survey.path}: the offsets in its headers are all zero; give --geometry")
     caution(~above, "receivers that are not above the reflector are left out")
     return [*(survey.traces[each[above]] for each in rows), *places[0][:, above]]
 
@@ -207,4 +207,4 @@ def _images(
             fold = np.histogram(place, edges)[0]
             total = np.histogram(place, edges, weights=amplitude[use, 0])[0]
             image[:, column] = total / np.where(fold > 0, fold, np.nan)
-    return (edges[1:] + edges[:-1]) / 2, depths, images
+    return (edges[1:] + edges[:-1]) / 2, depths, {str(wave): x for wave, x in images.items()}

@@ -48,7 +48,8 @@ def cut(traces: Array, first: Array | int, count: int) -> Array:
         traces = np.pad(traces, ((0, 0), (before, after)))
     if np.ndim(first) == 0:
         return traces[:, first + before : first + before + count]
-    return sliding_window_view(traces, count, axis=1)[np.arange(len(traces)), first + before]
+    windows = sliding_window_view(traces, count, axis=1)
+    return np.asarray(windows[np.arange(len(traces)), first + before])
 
 
 @cache

@@ -23,6 +23,8 @@ from labctl.seismic.traces import (
 
 MEDIAN_TRACES = 13
 _WHITENING = 1e-4
+_MEDIAN_TO_PEAK = 1.043
+"""A Ricker wavelet's median frequency, by power, over its peak frequency."""
 _FIRST_SHARE = 0.5
 """The direct wave is the first peak above this share of the trace's largest."""
 _LEAST_SIGNAL = 6
@@ -59,7 +61,7 @@ def dominant_period(traces: Array) -> float:
     peak = np.abs(level).max(axis=1, keepdims=True)
     power = np.mean(np.abs(np.fft.rfft(level / np.where(peak > 0, peak, 1), size)) ** 2, axis=0)
     signal = np.cumsum(np.maximum(power - np.median(power), 0))
-    return 1.043 * size / max(1, int(np.searchsorted(signal, signal[-1] / 2)))
+    return float(_MEDIAN_TO_PEAK * size / max(1, int(np.searchsorted(signal, signal[-1] / 2))))
 
 
 def denoised(traces: Array, period: float) -> Array:

@@ -105,6 +105,26 @@ def test_real_horizons_and_a_rotated_map_keep_their_places(shared):
     )
 
 
+def test_xtgeo_agrees_on_a_rotated_map_and_on_each_format():
+    xtgeo = pytest.importorskip("xtgeo")
+    row, column = np.divmod(np.arange(12), 4)
+    place = 1000 + 2000j + (25 * column - 50j * row) * np.exp(0.5j)
+    values = np.where(np.arange(12) == 5, np.nan, 300 + np.arange(12.0))
+    write_irap(Path("ours"), grid_of(place.real, place.imag, column, row), values)
+    surface = xtgeo.surface_from_file("ours", "irap_ascii")
+    for form in ("irap_ascii", "irap_binary", "zmap_ascii"):
+        if form == "zmap_ascii":
+            surface.rotation = 0
+        theirs = surface.get_dataframe().sort_values("VALUES").to_numpy()
+        if surface.rotation:
+            expected = np.column_stack([place.real, place.imag, values])[np.isfinite(values)]
+            assert theirs == approx(expected, abs=1e-3)
+        surface.to_file("theirs", form)
+        found = read_horizon(Path("theirs"), HorizonOptions())
+        ours = np.column_stack([found.x, found.y, 1e3 * found.time])[np.argsort(found.time)]
+        assert ours[:-1] == approx(theirs, abs=1e-3)
+
+
 def test_ratio_its_sd_and_what_is_left_blank(field):
     horizons(a=[300] * 5, b=[430, -999.25, 290, 430, 430], c=[450] * 5, d=[650, 650, 650, 585, 645])
     result, maps = field(FOUR), read_csv("out/vpvs.csv")

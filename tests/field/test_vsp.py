@@ -66,7 +66,8 @@ def test_a_baseline_and_its_monitor(field, echo, options):
     assert reflections("monitor", MONITOR) == approx([0.153, -0.023, 0.141], abs=0.005)
     stacks = read_csv("out/corridor.csv")
     assert stacks["difference"] == approx(stacks["monitor"] - stacks["base"], abs=1e-5)
-    assert (stacks["base"][585] < -0.05) == (bool(echo) and not options), "the echo's reflection"
+    # The echo is reflected too. Half of the corridor's receivers are above the reflector.
+    assert stacks["base"][585] == approx(0 if options else echo * 0.153 / 2, abs=0.005)
     fields = {path.stem: read_segy(path)[1] for path in Path("out").glob("*.sgy")}
     down = record(BASE, echo, up=0)
     assert np.abs(fields["base-down"] - down)[10:60].max() < 0.01

@@ -1,14 +1,15 @@
 """`labctl field vpvs` and `psei`: the methods that use converted waves."""
 
 from pathlib import Path
+from typing import Any
 
 from labctl.cli.field import options
 from labctl.cli.model.options import Args, Choices, Result, any_of, chosen_curves, forbid, require
 from labctl.cli.output import progress_bar
 from labctl.errors import InputError
 
-_PAIR = {"type": Path, "nargs": 2, "metavar": ("TOP", "BASE")}
-_VOLUMES = {"type": Path, "nargs": 2, "metavar": ("PP.sgy", "PS.sgy")}
+_PAIR: dict[str, Any] = {"type": Path, "nargs": 2, "metavar": ("TOP", "BASE")}
+_VOLUMES: dict[str, Any] = {"type": Path, "nargs": 2, "metavar": ("PP.sgy", "PS.sgy")}
 _SUMMARY = ("vp_vs", "vp_vs_sd", "target_vp_vs", "vp_vs_change", "target_vp_vs_change")
 
 
