@@ -10,8 +10,7 @@ from contextlib import closing, contextmanager, suppress
 from types import FrameType
 
 from labctl import events
-from labctl.cli.output import progress_bar
-from labctl.cli.parsing import fill
+from labctl.cli.output import progress_bar, say
 from labctl.control import commands as c
 from labctl.control.status import Status
 from labctl.errors import LabctlError, RunFault
@@ -29,9 +28,7 @@ def tell(text: str) -> None:
     """Print to standard error. A closed terminal or pipe must not end a run."""
     with suppress(OSError, ValueError):
         printable = "".join(c if c.isprintable() or c == "\n" else " " for c in text)
-        if sys.stderr.isatty():
-            printable = "\n".join(map(fill, printable.split("\n")))
-        print(printable, file=sys.stderr, flush=True)
+        say(printable, sys.stderr)
 
 
 class _Display:
@@ -196,7 +193,7 @@ class _Console:
             "unload": c.Unload(),
             "stop": c.Stop(),
             "hold": c.Hold(),
-            "measure": c.Measure(),
+            "measure": c.MeasureNow(),
             "skip": c.Skip(),
         }
         if word in ("quit", "q"):

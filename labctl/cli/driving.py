@@ -7,7 +7,7 @@ from contextlib import closing, nullcontext
 from pathlib import Path
 
 from labctl.cli.console import attend, catching_signals, exit_code, tell
-from labctl.cli.output import print_json, progress_bar, warn
+from labctl.cli.output import print_json, progress_bar, say, warn
 from labctl.events import Finished
 from labctl.service.conclusion import Conclusion, conclude_run
 from labctl.service.control import RigControl
@@ -72,8 +72,8 @@ def conclude(
         print_json(ending | {"steps": steps} | (made if written.analysed else dict.fromkeys(made)))
     elif written.analysed:
         if finished.outcome == "completed":
-            print(finished.message)
-        print(f"Results: {made['results']}\nReport: {made['report']}")
+            say(finished.message)
+        say(f"Results: {made['results']}\nReport: {made['report']}")
     if finished.outcome != "completed":
         tell(f"labctl: {finished.message}\nTo go on: labctl resume {shown(run)}")
         if finished.outcome != "unloaded":
@@ -90,6 +90,6 @@ def _detached(run: Path, as_json: bool) -> int:
         ending = {"run": str(run), "outcome": "detached", "message": message}
         print_json(ending | {"pid": run_status(run)["pid"]})
     else:
-        print(f"{message}\nTo look in: labctl status {shown(run)}")
-        print(f"To attach: labctl tui {shown(run)}")
+        say(f"{message}\nTo look in: labctl status {shown(run)}")
+        say(f"To attach: labctl tui {shown(run)}")
     return 0

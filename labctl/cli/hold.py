@@ -7,6 +7,7 @@ reboot, --all does that for every such rig.
 import argparse
 import sys
 
+from labctl.cli import output
 from labctl.cli.target import add_target, say, target
 from labctl.errors import InputError, RunFault
 
@@ -57,7 +58,7 @@ def _watch_all() -> int:
         if error is None:
             say(f"{record.run or record.rig}: held, and watched again.")
         else:
-            print(f"labctl: {record.run or record.rig}: NOT watched: {error}", file=sys.stderr)
+            output.say(f"labctl: {record.run or record.rig}: NOT watched: {error}", sys.stderr)
     if not outcomes:
         say("No rig was left under pressure unwatched.")
     return RunFault.exit_code if any(error for _, error in outcomes) else 0

@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 
 from labctl.cli.options import add_driving_options, check_driving_options, in_background
-from labctl.cli.parsing import fill
+from labctl.cli.output import say
 
 EXAMPLE = """
 labctl resume plug-17
@@ -36,7 +36,7 @@ def run(args: argparse.Namespace) -> int:
     except Unconfirmed as refusal:
         if args.unattended or not (sys.stdin and sys.stdin.isatty()):
             raise
-        print(fill(f"{refusal.question} Type yes or no."), file=sys.stderr, flush=True)
+        say(f"{refusal.question} Type yes or no.", sys.stderr)
         if sys.stdin.readline().strip().lower() not in ("y", "yes"):
             raise
     return _resume(args, unit, remounted=True)

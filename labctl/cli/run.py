@@ -7,11 +7,12 @@ type hold, continue, measure, skip, unload, stop, note TEXT, detach or quit, and
 """
 
 import argparse
+import shutil
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from labctl.cli.options import add_driving_options, check_driving_options, in_background
-from labctl.cli.output import print_json, warn
+from labctl.cli.output import print_json, say, warn
 from labctl.errors import InputError
 
 if TYPE_CHECKING:
@@ -73,8 +74,10 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _dry_run(preview: "Preview", args: argparse.Namespace, unit: str) -> int:
+    from labctl.sweep.plan_table import plan_table
+
     if args.plot is not None:
-        from labctl.report.path import plot_path
+        from labctl.sweep.path_plot import plot_path
 
         plot_path(preview, args.plot, unit)
     for warning in preview.warnings:
@@ -83,7 +86,8 @@ def _dry_run(preview: "Preview", args: argparse.Namespace, unit: str) -> int:
         print_json(_as_json(preview))
     else:
         plot = [] if args.plot is None else [f"Plot: {args.plot}"]
-        print("\n".join([*preview.table(unit), "", *preview.summary(unit), *plot]))
+        table = plan_table(preview, unit, shutil.get_terminal_size().columns)
+        say("\n".join([*table, "", *preview.summary(unit), *plot]))
     return 0
 
 
@@ -99,6 +103,7 @@ def _as_json(preview: "Preview") -> dict[str, Any]:
             "stage": step.stage,
             "confining_mpa": shown(step.goal.confining, "MPa", "pressure"),
             "pore_mpa": shown(step.goal.pore, "MPa", "pressure"),
+            "axial_mpa": shown(step.goal.axial, "MPa", "pressure"),
             "temperature_c": shown(step.goal.temperature, "C", "temperature"),
         }
         for step in preview.programme.steps

@@ -11,6 +11,7 @@ import signal
 import time
 from pathlib import Path
 
+from labctl.cli.output import say
 from labctl.errors import InputError
 
 EXAMPLE = """
@@ -46,7 +47,10 @@ def run(args: argparse.Namespace) -> int:
             addresses = {name: address for name, (address, _) in lab.connections.items()}
             lines = [f"Serving {args.rig}; Ctrl-C ends it"]
             lines += [f"  {name:<16}{address}" for name, address in addresses.items()]
-            print(json.dumps(addresses) if args.json else "\n".join(lines), flush=True)
+            if args.json:
+                print(json.dumps(addresses), flush=True)
+            else:
+                say("\n".join(lines))
             while True:
                 with lab.touching():
                     pass

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from labctl.cli.parsing import fill
+from labctl.cli import output
 from labctl.errors import InputError
 
 
@@ -26,4 +26,4 @@ def target(args: argparse.Namespace) -> tuple[Path | None, Path | None]:
 
 def say(text: str, label: str = "") -> None:
     """Print wrapped text. Part of it may be someone's note, which the terminal must not obey."""
-    print(fill("".join(c if c.isprintable() else " " for c in text), label))
+    output.say("".join(c if c.isprintable() else " " for c in text), label=label)

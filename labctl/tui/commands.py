@@ -109,7 +109,7 @@ class RigCommands:
 
     def measure_now(self) -> None:
         text = "The sample may not have settled. The run then moves on to its next pressure."
-        self._ask_of_step("Measure {} now?", text, "measure", c.Measure())
+        self._ask_of_step("Measure {} now?", text, "measure", c.MeasureNow())
 
     def skip(self) -> None:
         text = "It is not measured, and the run moves on to its next pressure."
@@ -235,12 +235,12 @@ class RigCommands:
         if bench.sample_text is None:
             raise InputError("A measurement needs a sample. Enter one in Set-up: press 2.")
         if bench.out is not None:
-            self._on(bench, c.Measure())
+            self._on(bench, c.MeasureNow())
             return
 
         def store_in(out: Path | None) -> None:
             if out is not None:
-                self.attempt(lambda: self._on(replace(bench, out=out), c.Measure()))
+                self.attempt(lambda: self._on(replace(bench, out=out), c.MeasureNow()))
 
         question = FormField("out", "Run folder", value=str(sweep.unused_name("bench-run")))
         text = "This and later measurements go into a new run, or into an earlier one made here."

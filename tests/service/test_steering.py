@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from labctl import events as ev
-from labctl.control.commands import Measure
+from labctl.control.commands import MeasureNow
 from labctl.errors import InputError
 from labctl.service.client import Client
 from labctl.store.journal import read_events
@@ -62,7 +62,7 @@ def test_a_prompt_is_answered_from_another_terminal(live, cli, status):
 
 def test_a_live_run_is_amended_and_has_results_meanwhile(live, cli):
     rig = live(speed=300)
-    rig.send(Measure())
+    rig.send(MeasureNow())
     until(Path("run/results.csv").exists)
     until(lambda: (rig.status.step, rig.status.state) == (2, "settling"))
     (row,) = csv.DictReader(Path("run/results.csv").read_text(encoding="utf-8").splitlines())

@@ -130,7 +130,7 @@ async def test_a_run_driven_elsewhere_is_followed_read_only_and_can_then_be_resu
         driver.start()
         async with operating(reviewing(files.out), "run") as operator:
             await operator.sees("Read-only", "Step 1 of 3", "SETTLING")
-            driver.send(c.Measure())
+            driver.send(c.MeasureNow())
             await operator.sees("Step 2 of 3", "Step 1 stored", "▲")
             await operator.press("x")
             await operator.is_told("read-only")

@@ -20,6 +20,7 @@ from labctl.errors import InputError
 from labctl.events import duration_text
 from labctl.service.jobs import RigJob
 from labctl.store.run import require_unused
+from labctl.sweep.plan_table import plan_table
 from labctl.tui.browse import Browser, is_toml
 from labctl.tui.chart import Chart
 from labctl.tui.choices import typed_path
@@ -205,7 +206,7 @@ class SetupPage(Page):
         pore = np.array(preview.pore if any(preview.pore) else np.nan * np.array(preview.pore))
         columns = [np.array(preview.times), np.array(preview.confining), pore]
         show_pressures(self._chart, "Pressure path", columns, unit, "The plan moves no pump")
-        self._table.say(printable("\n".join(preview.table(unit.name))))
+        self._table.say(printable("\n".join(plan_table(preview, unit.name))))
         brief = (
             f"✓ {preview.steps} steps in about {duration_text(preview.duration)}, up to "
             f"{unit.text(max(preview.confining, default=0.0))}. "
@@ -242,7 +243,9 @@ class SetupPage(Page):
             self.notify("There are no steps to show yet.")
             return
         preview, unit = answer.preview, self.station.unit.name
-        text = "\n".join([*preview.summary(unit), "", *preview.table(unit)])
+        text = "\n".join(
+            [*preview.summary(unit), "", *plan_table(preview, unit, min(self.size.width, 100) - 6)]
+        )
         self.app.push_screen(Reader("Steps", text))
 
 
