@@ -22,7 +22,6 @@ from labctl.errors import InputError, RunFault
 
 if TYPE_CHECKING:
     from drivers.roles import Quantity, Waveform
-    from labctl.bench.check import Finding
     from labctl.commissioning.outcome import Result
     from labctl.config.rig import RigConfig
     from labctl.events import Wants
@@ -85,6 +84,7 @@ def run(args: argparse.Namespace) -> int:
     from labctl.assembly import check_rig
     from labctl.config.rig import load_rig
     from labctl.config.sample import load_sample
+    from labctl.control.notify import check_notifications
     from labctl.service.handover import lent
 
     if args.out and not args.commission:
@@ -96,7 +96,7 @@ def run(args: argparse.Namespace) -> int:
         return _commission(config, args)
     if args.wire_log is not None:
         config = config.model_copy(update={"wire_log": str(args.wire_log.absolute())})
-    findings = _test_message(config) if args.notify else []
+    findings = list(check_notifications(config, send=args.notify))
     for finding in [] if args.json else findings:
         _show(finding)
     with lent(config):
@@ -110,18 +110,6 @@ def run(args: argparse.Namespace) -> int:
     else:
         print(fill(f"Not ready: {', '.join(failed)}." if failed else "The rig is ready."))
     return RunFault.exit_code if failed else 0
-
-
-def _test_message(config: "RigConfig") -> list["Finding"]:
-    from labctl.bench.check import Finding
-    from labctl.service.notify import send_test
-
-    return [
-        Finding("notify", "failed", f"{name}: {why}", "check its address in the rig file")
-        if why
-        else Finding("notify", "ok", f"{name} was sent a test message")
-        for name, why in send_test(config)
-    ]
 
 
 def _commission(config: "RigConfig", args: argparse.Namespace) -> int:

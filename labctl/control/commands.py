@@ -83,7 +83,6 @@ COMMANDS: Mapping[str, type[Command]] = {
     "live": Live,
     "no_operator": NoOperator,
 }
-Measure = MeasureNow
 _NAMES = {kind: name for name, kind in COMMANDS.items()}
 
 

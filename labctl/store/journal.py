@@ -216,6 +216,3 @@ def read_events(run: Path) -> Iterator[Event]:
 def read_telemetry(run: Path) -> Iterator[Reading]:
     """Every reading of a run, one at a time; none for an imported one."""
     return JournalFollower(run).readings()
-
-
-Follower = JournalFollower

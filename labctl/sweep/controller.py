@@ -14,6 +14,7 @@ from labctl.bench.locks import memory_file
 from labctl.bench.rig import Rig
 from labctl.control import commands as c
 from labctl.control.bus import EventBus, JournalWriter
+from labctl.control.notify import Notifier
 from labctl.control.prompts import OperatorPrompts
 from labctl.control.status import Status
 from labctl.control.supervisor import Supervisor, disk_fault
@@ -37,7 +38,6 @@ from labctl.safety.faults import TRIES
 from labctl.safety.modes import DRIVING, Mode
 from labctl.safety.protection import is_calm
 from labctl.safety.state import is_loaded
-from labctl.service.notify import Notifier
 from labctl.sweep.amend import check_amendment, store_amendment
 from labctl.sweep.context import RunContext, StepFailed
 from labctl.sweep.job import Job

@@ -1,3 +1,0 @@
-from labctl.sweep.forecast import Preview
-
-__all__ = ["Preview"]

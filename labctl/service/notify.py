@@ -1,3 +1,0 @@
-from labctl.control.notify import Notifier
-
-__all__ = ["Notifier"]
