@@ -152,7 +152,12 @@ class SetupPage(Page):
         """The run that these files and this sample make."""
         inputs = self._inputs()
         return RigJob(
-            "run", inputs.rig, None, inputs.sample_text, inputs.plan, self.out, paced=True
+            "run",
+            inputs.rig,
+            sample_text=inputs.sample_text,
+            plan=inputs.plan,
+            run=self.out,
+            paced=True,
         )
 
     def poll(self) -> None:
