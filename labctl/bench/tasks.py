@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-Line = Literal["confining", "pore"]
-LINES: tuple[Line, ...] = ("confining", "pore")
+Line = Literal["confining", "pore", "axial"]
 
 
 @dataclass(frozen=True)

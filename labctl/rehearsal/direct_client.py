@@ -8,6 +8,7 @@ from labctl.bench.tasks import Task
 from labctl.errors import InputError
 from labctl.safety import commands as c
 from labctl.safety import pore
+from labctl.safety.corridor import approach
 from labctl.safety.limits import HEATER, Axis, Goal
 from labctl.safety.modes import Mode
 from labctl.safety.state import SafetyState
@@ -147,12 +148,16 @@ class DirectClient:
         )
         highest = bench.envelope.highest(axis) - bench.envelope.guard
         wanted = min(self._state.pressure(axis), highest)
-        bench.send(c.WorkIsolated(axis, wanted))
-        yield from self._until(
-            lambda: (r := self._state.axes[axis].reading) and abs(r.pressure - wanted) < 0.1e6
-        )
+        for setpoint in approach(bench.envelope, axis, 0.0, wanted):
+            yield from self._pressurise(axis, setpoint)
         bench.turn(Task("reconnect", axis))
         bench.send(c.Isolate(axis, None))
+
+    def _pressurise(self, axis: Axis, pressure: float) -> Steps:
+        self._bench.send(c.WorkIsolated(axis, pressure))
+        yield from self._until(
+            lambda: (r := self._state.axes[axis].reading) and abs(r.pressure - pressure) < 0.1e6
+        )
 
     def _flush(self, item: Flush) -> Steps:
         bench = self._bench

@@ -250,7 +250,7 @@ class _Script:
             if (fault.lasts or _USUAL_LENGTH) < 10 and quiet and "link" in bench.alarms:
                 judge.offend("false alarm", "a passing link fault halted the run")
         lasting = {"jacket_breach", "sample_failed"}.intersection(bench.alarm_log)
-        broken = fault is not None and fault.kind == "plug_failure"
+        broken = fault is not None and fault.kind in ("plug_failure", "jacket_breach")
         self._see_through(bool(lasting) or broken or (fault is not None and draw.random() < 0.6))
 
     def _meddle(self) -> None:

@@ -91,6 +91,15 @@ def _room_to_squeeze(envelope: Envelope, state: SafetyState) -> float:
     return max(envelope.highest("pore"), envelope.vented) - inside
 
 
+def approach(envelope: Envelope, axis: Axis, start: float, end: float) -> list[float]:
+    """The set-points that take an isolated pump to `end` without overshooting into its trip."""
+    limit, setpoints = envelope.axes[axis].limit.value, []
+    while end + PUMP_OVERSHOOT * (end - start) > limit > end and end - start > envelope.guard:
+        start += (end - start) / (1 + PUMP_OVERSHOOT)
+        setpoints.append(start)
+    return [*setpoints, end]
+
+
 def increment(
     envelope: Envelope, line: AxisState, end: float, stride: float, allowed: Span
 ) -> float | None:

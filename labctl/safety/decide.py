@@ -23,7 +23,7 @@ from labctl.safety.messages import (
 from labctl.safety.modes import DRIVING, Mode, next_mode
 from labctl.safety.protection import is_calm, protect
 from labctl.safety.readings import take_poll
-from labctl.safety.state import Motor, RampState, SafetyState, is_vented
+from labctl.safety.state import AxisState, Motor, RampState, SafetyState, is_vented
 
 Message = c.Command | PumpPoll | HeaterPoll | Outcomes
 
@@ -249,7 +249,8 @@ def _set_zero(decision: Decision, command: c.SetZero) -> None:
         decision.take_from_keypad(axis)
         decision.send(ZeroGauge(axis))
     # The line and the core are adopted afresh from the next reading.
-    decision.update_axis(axis, zero=command.offset or 0.0, reading=None, fresh=False, pressure=0.0)
+    afresh = AxisState(zero=command.offset or 0.0, motor=state.axes[axis].motor)
+    decision.update(axes={**decision.state.axes, axis: afresh})
     decision.update(core=state.core._replace(confining=None, was_loaded=False))
 
 

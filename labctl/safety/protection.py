@@ -85,7 +85,8 @@ def _lower_pore(decision: Decision) -> None:
         return
     period = min(outer.interval, _SLOWEST_CYCLE)
     lags = _LAGS_AHEAD * pore.lag_of(envelope, state.core)
-    ahead = _falling(envelope, outer) * (POLLS_AHEAD * period + lags)
+    asked_for = _is_regulating(outer) and outer.pressure > outer.setpoint - envelope.guard / 2
+    ahead = 0.0 if asked_for else _falling(envelope, outer) * (POLLS_AHEAD * period + lags)
     needed = envelope.margin_at(outer.pressure) + 2 * envelope.guard + ahead
     # Someone at the keypad is overruled only for the margin's sake.
     ours = inner.reading.remote and not manual
