@@ -75,13 +75,14 @@ def read_vsp(path: Path, layout: VspLayout) -> VspTraces:
 
 
 def _offsets(volume: Volume) -> Array:
-    """From bytes 37-40, or else from the coordinates. The farthest source's side is positive."""
+    """From bytes 37-40, or else from the coordinates. East of the well is positive, or north."""
     header = volume.header
     if header["offset"].any():
         return header["offset"] * volume.metres
     source, group = (header[f"{end}_x"] + 1j * header[f"{end}_y"] for end in ("source", "group"))
     line = source - group
-    ahead = (line * line[np.abs(line).argmax()].conj()).real >= 0
+    farthest = line[np.abs(line).argmax()]
+    ahead = (line.real if abs(farthest.real) >= abs(farthest.imag) else line.imag) >= 0
     apart = scaled(np.where(ahead, 1, -1) * np.abs(line), header["xy_scalar"]) * volume.metres
     # One end with map coordinates and the other with none says nothing of the offset.
     return apart if (source.any() and group.any()) or np.abs(apart).max() < 20_000 else 0 * apart

@@ -11,7 +11,7 @@ from labctl.report.style import COLOURS, figure
 def substitution_figure(found: LogSubstitution) -> Figure:
     """The logs before and after, over the gathers before and after and their difference."""
     drawing = figure(11, 8)
-    upper, lower = drawing.subfigures(2)
+    upper, lower = drawing.subfigures(2, squeeze=False).flat
     tracks, depth = upper.subplots(1, 5, sharey=True), found.log.depth
     labels = {"vp": "Vp (m/s)", "vs": "Vs (m/s)", "density": "Density (kg/m³)", "sw": "Sw"}
     for axes, (key, label) in zip(tracks, labels.items(), strict=False):
@@ -25,7 +25,9 @@ def substitution_figure(found: LogSubstitution) -> Figure:
     tracks[3].set_xlim(-0.05, 1.05)
     tracks[4].set_xlabel("Porosity")
     upper.legend(handles=tracks[0].lines, loc="outside upper center", ncols=3)
-    for part, (wave, (old, new)) in zip(lower.subfigures(1, 2), found.gathers.items(), strict=True):
+    for part, (wave, (old, new)) in zip(
+        lower.subfigures(1, 2, squeeze=False).flat, found.gathers.items(), strict=True
+    ):
         degrees, panels = np.degrees(old.angles), part.subplots(1, 3, sharey=True)
         gain = (np.ptp(degrees) or 1) / max(degrees.size - 1, 1) / (max(old.peak, new.peak) or 1)
         shown = {

@@ -43,7 +43,7 @@ def wavefield_figure(result: VspResult) -> Figure:
     """The baseline as recorded, split in two and in two-way time, with the corridor stacks."""
     base, depth, time = result.surveys[0], result.depth, result.axis.times * 1e3
     drawing = figure(11, 8)
-    upper, lower = drawing.subfigures(2)
+    upper, lower = drawing.subfigures(2, squeeze=False).flat
     panels, size = upper.subplots(1, 3, sharey=True), base.breaks.amplitude[:, None]
     fields = (("Recorded, with the picks", base.recorded, 0.4), ("Downgoing", base.down, 0.4))
     for axes, (title, traces, clip) in zip(

@@ -29,7 +29,7 @@ def test_the_commands_say_the_same(model, runs):
     truth = ROCK.mean_shear * (1 - ROCK.softening * math.exp(-10 / ROCK.closing))
     assert fitted["laws"][0]["scale_mpa"] == approx(ROCK.closing, rel=0.05)
     assert fitted["curves"][0]["low"] < truth < fitted["curves"][0]["high"]
-    assert "dry, loading" in Path("laws.svg").read_text(encoding="utf-8")
+    assert ">dry</text>" in Path("laws.svg").read_text(encoding="utf-8")
     stress = {row["quantity"]: row["coefficient"] for row in model("stress", brine)["coefficients"]}
     assert stress["vp"] < stress["shear"] == approx(ROCK.coefficient, abs=0.01)
     cracks = model("cracks --plot cracks.svg", brine)["steps"]

@@ -6,6 +6,7 @@ from pytest import approx
 from scipy.optimize import minimize
 
 from labctl import rockphysics as rp
+from labctl.field.vsp_files import VspLayout, read_vsp
 from labctl.seismic.rays import FlatLayers, trace_ray
 from tests.field.files import read_csv, read_segy, ricker, write_segy
 
@@ -199,3 +200,15 @@ def test_a_walkaway_gives_back_zoeppritzs_coefficients(field, write):
     for wave in ("pp", "ps"):
         depth, image = read_segy(f"out/{wave}-image.sgy")
         assert depth[np.abs(image).sum(axis=0).argmax()] == approx(1000, abs=2)
+
+
+@pytest.mark.parametrize("along", [1, 1j, 0.8 - 0.6j])
+def test_offsets_from_coordinates_keep_their_side_of_the_well(tmp_path, along):
+    offsets, well = np.array([-900.0, -300, 100, 400]), 450_000 + 5_480_000j
+    headers = [
+        {41: -600, 71: -10, 73: round(10 * at.real), 77: round(10 * at.imag)}
+        | {81: round(10 * well.real), 85: round(10 * well.imag)}
+        for at in well + along * offsets
+    ]
+    path = write_segy(tmp_path / "walk.sgy", np.ones((4, 10)), headers)
+    assert read_vsp(path, VspLayout()).offset == approx(offsets)
