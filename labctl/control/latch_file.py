@@ -50,7 +50,9 @@ def _parse(data: Any) -> Latches:
         pending_stops=tuple(map(str, data["pending_stops"])),
         isolated=_by_axis(data["isolated"]),
         back_pressure=None if data["back_pressure"] is None else _number(data["back_pressure"]),
+        lines_open=bool(data["lines_open"]),
         zeros=_by_axis(data["zeros"]),
+        driven=bool(data["driven"]),
         pores_loaded=bool(data["pores_loaded"]),
         lag=None if data["lag"] is None else abs(_number(data["lag"])),
     )

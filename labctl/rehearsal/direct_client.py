@@ -8,10 +8,10 @@ from labctl.bench.tasks import Task
 from labctl.errors import InputError
 from labctl.safety import commands as c
 from labctl.safety import pore
-from labctl.safety.corridor import approach
+from labctl.safety.corridor import matching
 from labctl.safety.limits import HEATER, Axis, Goal
 from labctl.safety.modes import Mode
-from labctl.safety.state import SafetyState
+from labctl.safety.state import SafetyState, awaits_zeroing
 from labctl.sweep.programme import Flush, Measure
 
 if TYPE_CHECKING:
@@ -49,6 +49,8 @@ class DirectClient:
             yield from self._run_plan()
             bench.send(c.Unload())
         elif self._state.mode is Mode.UNLOADING:
+            if awaits_zeroing(bench.envelope, self._state):
+                yield from self._zero()
             yield from self._reach(Goal())
             yield from self._until(lambda: not self._state.pending_stops - {HEATER})
             forced, complete = self._state.has("running_dry"), self.position >= len(self._items)
@@ -146,9 +148,7 @@ class DirectClient:
         yield from self._until(
             lambda: self._state.axes[axis].fresh and not self._state.pending_stops - {HEATER}
         )
-        highest = bench.envelope.highest(axis) - bench.envelope.guard
-        wanted = min(self._state.pressure(axis), highest)
-        for setpoint in approach(bench.envelope, axis, 0.0, wanted):
+        for setpoint in matching(bench.envelope, axis, self._state.axes[axis]):
             yield from self._pressurise(axis, setpoint)
         bench.turn(Task("reconnect", axis))
         bench.send(c.Isolate(axis, None))

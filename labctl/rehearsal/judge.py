@@ -52,6 +52,8 @@ class Judge:
         self._reference: Reference | None = None
         self._since: dict[str, float] = {}
         self._answered = False
+        self._out_of_sight: set[str] = set()
+        """The lines that were shut in, with no gauge, while a fault or a stop moved them."""
         self._raise_level()
         vessel.observer = self._observe
 
@@ -108,10 +110,12 @@ class Judge:
         vessel = self._vessel
         if self._fault is not None and vessel.time < self._excusable_until:
             self._follow(self._fault)
+        self._note_shut_in()
         for kind, excess in self._bounds.excesses(vessel).items():
             carried = self._carried.get(kind, 0.0)
             if excess <= carried + _ROUNDING:
-                if carried:
+                # A line that sags while it is shut in is brought back when it is reopened.
+                if carried and all(x.connected for x in vessel.hydraulics.state.lines.values()):
                     slack = self._rig.control.pressure_tolerance if excess > 0 else 0.0
                     self._carried[kind] = min(carried, max(excess, 0.0) + slack)
             elif self._is_excused(kind):
@@ -119,6 +123,15 @@ class Judge:
                 self.excused.add(kind)
             else:
                 self.offend(kind, f"by {excess / 1e6:.3f} MPa")
+
+    def _note_shut_in(self) -> None:
+        fault, time = self._fault, self._vessel.time
+        struck = fault is not None and fault.part not in _HARMLESS and time < self._excusable_until
+        if struck or time <= self._stopped_until:
+            gauged = bool(self._rig.channels) and not (fault and fault.part == "sensor")
+            for axis, line in self._vessel.hydraulics.state.lines.items():
+                if not line.connected and not (gauged and axis == "confining"):
+                    self._out_of_sight.add(axis)
 
     def _is_excused(self, kind: str) -> bool:
         fault, time = self._fault, self._vessel.time
@@ -243,5 +256,5 @@ class Judge:
 
     def conclude(self) -> None:
         for abuse in self._vessel.record.abuses:
-            if not self.excused:
+            if not any(abuse.startswith(f"the {axis} valve") for axis in self._out_of_sight):
                 self.offend("abuse", abuse)

@@ -18,7 +18,6 @@ from labctl.safety import commands as c
 from labctl.safety.limits import Goal
 from labctl.store.run import PLAN, RIG, SAMPLE
 from labctl.sweep.files import Setup, preview, setup_from_texts
-from labctl.sweep.programme import Measure
 from labctl.virtual.vessel import Vessel
 
 KINDS = ("plain", "death", "fault", "operator", "fault", "operator and fault")
@@ -266,12 +265,8 @@ class _Script:
         command = draw.choice([*choices, c.GoTo(0.0), c.GoTo(0.0), c.Unload()])
         if isinstance(command, c.GoTo):
             self._give(c.Hold())
-            steps: tuple[Measure, ...] = self._bench.setup.programme.steps
-            one, other, share = (
-                draw.choice(steps).goal,
-                draw.choice([Goal(), *(s.goal for s in steps)]),
-                draw.random(),
-            )
+            goals = [item.goal for item in self._bench.setup.programme.items]
+            one, other, share = draw.choice(goals), draw.choice([Goal(), *goals]), draw.random()
             confining, pore = (
                 share * one.pressure(a) + (1 - share) * other.pressure(a)
                 for a in ("confining", "pore")

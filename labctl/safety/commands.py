@@ -111,6 +111,13 @@ class Outlet(Command):
 
 
 @dataclass(frozen=True)
+class OpenLines(Command):
+    """The operator has been asked to open the lines to the air, or has closed them again."""
+
+    open: bool
+
+
+@dataclass(frozen=True)
 class SetZero(Command):
     """A gauge read `offset` with its line open. With None, the pump is to zero it itself."""
 

@@ -25,9 +25,12 @@ class Corridor(NamedTuple):
     ceiling: float
 
 
-def corridor_between(envelope: Envelope, start: float, goal: Goal) -> Corridor:
-    """Each move of a hand pump costs a question, so those may dip nearly to the margin."""
-    slack, margin = envelope.overshoot - envelope.guard, envelope.margin_at(goal.confining)
+def corridor_between(envelope: Envelope, start: float, goal: Goal, confining: float) -> Corridor:
+    """From the differential pressure `start` to that of `goal`, as it is at `confining`.
+
+    Each move of a hand pump costs a question, so those may dip nearly to the margin.
+    """
+    slack, margin = envelope.overshoot - envelope.guard, envelope.margin_at(confining)
     ceiling = max(start, max(goal.differential, margin) + slack)
     floor = min(start, goal.differential) - slack
     return Corridor(min(floor, margin + slack) if envelope.by_hand else floor, ceiling)
@@ -59,11 +62,14 @@ def _pore_reach(envelope: Envelope, state: SafetyState, corridor: Corridor, goal
         sent = span.high - span.low - envelope.tolerance
         coming = max(sent, (goal.confining - outer.setpoint) / 2, 0.0)
         highest = min(highest, max(envelope.highest("pore") - coming, envelope.vented))
-    # The jacket is seated before pore pressure rises.
+    return Span(span.high - corridor.ceiling, 0.0 if is_seating(envelope, state, goal) else highest)
+
+
+def is_seating(envelope: Envelope, state: SafetyState, goal: Goal) -> bool:
+    """The jacket has yet to be seated, so pore pressure may not rise."""
+    span = state.axes["confining"].span
     seated = envelope.margin_at(span.high) + envelope.guard / 2 + envelope.vented
-    if span.low < min(goal.confining - 2 * envelope.tolerance, seated):
-        highest = 0.0
-    return Span(span.high - corridor.ceiling, highest)
+    return span.low < min(goal.confining - 2 * envelope.tolerance, seated)
 
 
 def _confining_reach(
@@ -91,10 +97,12 @@ def _room_to_squeeze(envelope: Envelope, state: SafetyState) -> float:
     return max(envelope.highest("pore"), envelope.vented) - inside
 
 
-def approach(envelope: Envelope, axis: Axis, start: float, end: float) -> list[float]:
-    """The set-points that take an isolated pump to `end` without overshooting into its trip."""
-    limit, setpoints = envelope.axes[axis].limit.value, []
-    while end + PUMP_OVERSHOOT * (end - start) > limit > end and end - start > envelope.guard:
+def matching(envelope: Envelope, axis: Axis, line: AxisState) -> list[float]:
+    """The set-points that take a vented pump to its line's pressure, and not into its trip."""
+    limit = max(envelope.axes[axis].limit.value, line.tolerated)
+    highest = max(envelope.highest(axis) - envelope.guard, line.tolerated - envelope.guard)
+    start, end, setpoints = 0.0, max(min(line.pressure, highest), 0.0), []
+    while end + PUMP_OVERSHOOT * (end - start) > limit and end - start > envelope.guard:
         start += (end - start) / (1 + PUMP_OVERSHOOT)
         setpoints.append(start)
     return [*setpoints, end]

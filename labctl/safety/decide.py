@@ -24,6 +24,7 @@ from labctl.safety.modes import DRIVING, Mode, next_mode
 from labctl.safety.protection import is_calm, protect
 from labctl.safety.readings import take_poll
 from labctl.safety.state import AxisState, Motor, RampState, SafetyState, is_vented
+from labctl.safety.stroke import is_pushing_on
 
 Message = c.Command | PumpPoll | HeaterPoll | Outcomes
 
@@ -68,7 +69,8 @@ def decide(envelope: Envelope, state: SafetyState, message: Message) -> Decision
 def next_period(envelope: Envelope, state: SafetyState) -> float:
     """How soon the next poll is due. A motor that has just been started is looked at early."""
     started = any(line.started_at == state.time for line in state.axes.values())
-    alert = started or not is_calm(state) or is_uneasy(envelope, state)
+    emptying = any(is_pushing_on(envelope, axis, line) for axis, line in state.axes.items())
+    alert = started or emptying or not is_calm(state) or is_uneasy(envelope, state)
     return min(envelope.period, ALERT_PERIOD) if alert else envelope.period
 
 
@@ -164,6 +166,8 @@ def _obey_runner(decision: Decision, command: c.Command) -> None:
             _work_isolated(decision, command)
         case c.Outlet():
             decision.update(back_pressure=command.back_pressure)
+        case c.OpenLines():
+            decision.update(lines_open=command.open)
         case c.SetZero():
             _set_zero(decision, command)
         case c.SetLag():

@@ -71,6 +71,7 @@ class Decision:
             return
         start = line.expected if line.driven else Span(line.pressure, line.pressure)
         beyond = sent.pressure + PUMP_OVERSHOOT * (sent.pressure - line.pressure)
+        self.update(was_driven=True)
         self.update_axis(
             axis,
             setpoint=sent.pressure,
@@ -162,7 +163,7 @@ class Decision:
         outer, inner = axes.get("confining"), axes.get("pore")
         if outer is None or inner is None:
             return 0.0
-        return outer.setpoint - inner.setpoint
+        return min(outer.setpoint - inner.setpoint, self.state.ceiling - self.envelope.guard)
 
     def outlasts_unloading(self, alarm: Alarm) -> bool:
         """An alarm that is no bar to unloading. Any other halts it."""

@@ -124,7 +124,8 @@ def _breach(envelope: Envelope, state: SafetyState) -> Iterator[Alarm]:
         said = "confining fluid is coming out through the pore line: the jacket is breached"
         yield alarm("jacket_breach", "pore", said)
     # Pore pressure that its own pump did not raise, while the confining line gives fluid up.
-    giving = outer.flow > threshold or outer.pressure < outer.expected.low - envelope.tolerance
+    feeding = outer.flow > threshold and outer.trend.last_rise < envelope.tolerance / 10
+    giving = feeding or outer.pressure < outer.expected.low - envelope.tolerance
     rising = inner.pressure > inner.expected.high + envelope.axes["pore"].stray
     if giving and rising and _rose_alone(envelope, inner):
         said = "pore pressure follows confining: the jacket is breached"
@@ -320,7 +321,9 @@ def _unexplained(
             compliance = _UNMEASURED_ALLOWANCE * limits.compliance
         taken = compliance * (highest - lowest + limits.tolerance)
     if sign * (pressures[-1] - pressures[0]) > 0 or lowest < envelope.vented:
-        taken += _gas_volume(envelope, axis, line, lowest, highest)
+        # Near room pressure, gas takes up much fluid for a rise that noise can hide.
+        unseen = max(highest, 0.0) + limits.tolerance / 10
+        taken += _gas_volume(envelope, axis, line, max(lowest, 0.0), unseen)
     return max(min(early, late) - taken / (points[-1].time - points[0].time), 0.0)
 
 

@@ -90,6 +90,8 @@ def _limited(
         pressure = min(max(pressure, allowed.low), allowed.high)
     # A pump that is found above its limit would trip at once, and could never bring that down.
     present, limit = line.reading.pressure, limits.limit.value
+    if line.isolated:
+        present = max(present, line.tolerated)
     trip = min(limit if present <= limit else present + envelope.overshoot, limits.rated_pressure)
     pressure = min(pressure, min(max(limit, present), trip) - envelope.guard / 2)
     pressure = max(pressure, floor_of(envelope, axis, line))

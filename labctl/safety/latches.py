@@ -23,7 +23,9 @@ class Latches(NamedTuple):
     isolated: Mapping[Axis, float] = {}
     """The pressure that was shut in."""
     back_pressure: float | None = None
+    lines_open: bool = False
     zeros: Mapping[Axis, float] = {}
+    driven: bool = False
     pores_loaded: bool = False
     lag: float | None = None
     """The core's, as stated or shown."""
@@ -37,7 +39,9 @@ def latches_of(envelope: Envelope, state: SafetyState) -> Latches:
         pending_stops=tuple(sorted(state.pending_stops)) if state.has("stop_failed") else (),
         isolated={a: line.shut_in for a, line in state.axes.items() if line.shut_in is not None},
         back_pressure=state.back_pressure,
+        lines_open=state.lines_open,
         zeros={axis: line.zero for axis, line in state.axes.items() if line.zero},
+        driven=state.was_driven,
         pores_loaded=state.core.was_loaded,
         lag=lag if state.core.was_loaded else None,
     )
@@ -69,5 +73,7 @@ def initial_state(envelope: Envelope, latches: Latches, has_plan: bool) -> Safet
         alarm_count=len(alarms),
         pending_stops=frozenset(instruments.intersection(latches.pending_stops)),
         back_pressure=latches.back_pressure,
+        lines_open=latches.lines_open,
+        was_driven=latches.driven,
         core=CoreState(shown_lag=latches.lag, was_loaded=latches.pores_loaded),
     )

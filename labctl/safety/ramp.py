@@ -9,13 +9,13 @@ from dataclasses import replace
 
 from labctl.events import Note, duration_text, pressure_text
 from labctl.safety import heat, pore
-from labctl.safety.corridor import Corridor, corridor_between, increment, reach
+from labctl.safety.corridor import Corridor, corridor_between, increment, is_seating, reach
 from labctl.safety.decision import Decision
 from labctl.safety.faults import alarm
 from labctl.safety.limits import HEATER, Axis, Envelope, Goal
 from labctl.safety.modes import Mode
-from labctl.safety.state import Motor, RampState, SafetyState, floor_of, has_arrived
-from labctl.safety.stroke import is_running_out, is_short
+from labctl.safety.state import Motor, RampState, SafetyState, awaits_zeroing, floor_of, has_arrived
+from labctl.safety.stroke import is_pushing_on, is_running_out, is_short
 
 _LONGEST_DRAINING = 12 * 3600.0
 _LONGEST_LAGS = 30
@@ -37,6 +37,8 @@ def advance(decision: Decision) -> None:
         return
     if not all(line.known for line in state.axes.values()):
         decision.update_ramp(arrived=False, since=state.time)  # A stale reading halts a ramp.
+        return
+    if unloading and awaits_zeroing(decision.envelope, state):
         return
     if unloading and "pore" in state.axes:
         inner = state.axes["pore"]
@@ -63,6 +65,8 @@ def _advance(decision: Decision, goal: Goal, unloading: bool) -> bool:
         return False  # The pumps stay stopped while the vessel cools.
     short = next((a for a in targets if _is_short(envelope, state, a, targets[a], cool)), None)
     decision.update_ramp(short=short)
+    if short is not None and is_pushing_on(envelope, short, line := state.axes[short]):
+        decision.set_pressure(short, line.pressure)
     if short is not None or _engage(decision, targets) or not cool:
         decision.update_ramp(since=state.time)
         return False
@@ -134,10 +138,9 @@ def _move(decision: Decision, aim: Goal, targets: Targets) -> bool:
     level = state.ramp.level
     if level is None:
         level = min(_differential(envelope, state), state.ceiling)
-    corridor = corridor_between(envelope, level, aim)
-    if state.ramp.level is None:
-        decision.update(ceiling=corridor.ceiling)
         decision.update_ramp(level=level)
+    corridor = corridor_between(envelope, level, state.ramp.goal, state.pressure("confining"))
+    decision.update(ceiling=corridor.ceiling)
     if not going:
         decision.update_ramp(since=state.time)
         return True
@@ -150,6 +153,9 @@ def _move(decision: Decision, aim: Goal, targets: Targets) -> bool:
         return False
     if "pore" not in targets and "pore" in state.axes:
         aim = replace(aim, pore=state.axes["pore"].setpoint)
+    elif "pore" in going and not envelope.by_hand and is_seating(envelope, state, aim):
+        # The lower the pore pump, the sooner a squeezed core drains.
+        going["pore"] = floor_of(envelope, "pore", state.axes["pore"])
     sent = len(decision.actions)
     _send_increments(decision, going, corridor, aim)
     if len(decision.actions) > sent:
@@ -290,4 +296,4 @@ def _let_go(decision: Decision) -> None:
     decision.switch_off(*driven, *[HEATER] * state.heater.on, wait_for_operator=True)
     for axis in driven:
         decision.update_axis(axis, motor=Motor.FREE)
-    decision.update(pores=False)
+    decision.update(pores=False, was_driven=False)

@@ -42,6 +42,8 @@ def take_poll(decision: Decision, poll: PumpPoll) -> None:
     if before.polls == before.order == 0 and is_vented(envelope, decision.state):
         # Whatever an earlier process latched, someone has since let the pressure off.
         decision.update(latches=(), mode=Mode.HELD if before.has_plan else Mode.IDLE)
+    if before.polls == 0 and is_vented(envelope, decision.state):
+        decision.update(was_driven=False)
 
 
 def _take_pump(decision: Decision, axis: Axis, polled: PumpReading | Failure | None) -> None:

@@ -173,10 +173,14 @@ class SafetyState(NamedTuple):
     ramp: RampState | None = None
     ceiling: float = math.inf
     """The highest differential pressure that the latest ramp allowed."""
+    was_driven: bool = False
+    """A pump has been given a set-point since the rig was last unloaded."""
     pores: bool = False
     """The pore pump may be commanded."""
     back_pressure: float | None = None
     """Set while the core's outlet is open."""
+    lines_open: bool = False
+    """The lines may be open to the air, for the zeroing of their gauges."""
     core: CoreState = CoreState()
     heater: HeaterState = HeaterState()
     channels: Mapping[str, float] = {}
@@ -232,7 +236,7 @@ def is_within_offset(envelope: Envelope, axis: Axis, line: AxisState) -> bool:
 
 def may_need_zeroing(envelope: Envelope, state: SafetyState) -> bool:
     """Nothing is known to have loaded the rig, and its idle gauges read little or nothing."""
-    return not (state.pores or state.core.was_loaded) and all(
+    return not (state.was_driven or state.pores or state.core.was_loaded) and all(
         line.pressure <= envelope.vented
         if envelope.axes[axis].manual
         else not line.driven
@@ -241,6 +245,12 @@ def may_need_zeroing(envelope: Envelope, state: SafetyState) -> bool:
         and is_within_offset(envelope, axis, line)
         for axis, line in state.axes.items()
     )
+
+
+def awaits_zeroing(envelope: Envelope, state: SafetyState) -> bool:
+    """No pump could bring such a reading down, if it is an offset."""
+    unvented = any(line.pressure > envelope.vented / 2 for line in state.axes.values())
+    return unvented and not envelope.by_hand and may_need_zeroing(envelope, state)
 
 
 def is_vented(envelope: Envelope, state: SafetyState) -> bool:

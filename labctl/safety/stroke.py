@@ -17,6 +17,18 @@ def is_short(envelope: Envelope, axis: Axis, line: AxisState, direction: float) 
     return (volume if direction > 0 else capacity - volume) < RESERVE * capacity
 
 
+def is_pushing_on(envelope: Envelope, axis: Axis, line: AxisState) -> bool:
+    """On the way to its set-point, the pump could use up its stroke before the next poll."""
+    limits, gap = envelope.axes[axis], line.setpoint - line.pressure
+    volume = line.reading.volume if line.reading else None
+    if limits.capacity is None or volume is None or not (line.known and line.driven):
+        return False
+    left = volume if gap > 0 else limits.capacity - volume
+    most = min(limits.max_flow * envelope.period, limits.gas + limits.compliance * abs(gap))
+    moving = abs(gap) > envelope.guard / 4 and not line.flow_cap
+    return moving and left - most < RESERVE * limits.capacity / 2
+
+
 def is_running_out(envelope: Envelope, axis: Axis, line: AxisState) -> bool:
     """The pump is into its reserve, and moving further in just to hold its pressure."""
     holding = abs(line.pressure - line.setpoint) <= envelope.axes[axis].stray

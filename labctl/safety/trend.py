@@ -60,6 +60,11 @@ class Trend(NamedTuple):
             start = point
         return Trend(points, self.progress, self.behind, same, falls, compliance, gas, start)
 
+    @property
+    def last_rise(self) -> float:
+        points = self.points
+        return points[-1].pressure - points[-2].pressure if len(points) > 1 else math.inf
+
     def restarted(self) -> "Trend":
         """After an alarm or a refill, the readings so far say nothing about the next."""
         return Trend(compliance=self.compliance, gas=self.gas)

@@ -3,6 +3,7 @@
 The travel time feels the effective pressure inside the core, and nothing of the plumbing.
 """
 
+import math
 import statistics
 from dataclasses import replace
 from itertools import pairwise
@@ -18,7 +19,8 @@ from labctl.sweep.settle import TravelTime
 
 _STEP = 1e6
 _LEAST_STEP = 0.04e6
-_REFERENCE_TRACES = 5
+_REFERENCE_TRACES = 4
+_MOST_TRACES = 16
 _LEAST_NOISE = 0.02e-9
 _FIRST_LOOK = 2.0
 _LONGEST = 1200.0
@@ -75,17 +77,24 @@ class CoreTimer:
             context.emit(Note(text=said))
 
     def _measure(self, goal: Goal, pore_floor: float) -> float | None:
-        context = self._context
         start = self._start(goal)
         end = self._stepped(start, goal, pore_floor)
         if end is None or not self._reach(start):
             return None
+        lag = self._step(start, end, traces=1)
+        # The way back gives a second try, which takes longer and sees a smaller change.
+        return self._step(end, start, _MOST_TRACES) if lag is None and self._reach(end) else lag
+
+    def _step(self, start: Goal, end: Goal, traces: int) -> float | None:
+        """Each look at the travel time is the mean of this many `traces`."""
+        context = self._context
         travel = TravelTime(context.rig.waves[0])
-        before = [travel.follow(acquire(context, travel.wave)) for _ in range(_REFERENCE_TRACES)]
-        reference = [shift for shift in before[1:] if shift is not None]
-        if len(reference) < _REFERENCE_TRACES - 1:
+        travel.follow(acquire(context, travel.wave))
+        before = self._look(travel, max(_REFERENCE_TRACES, traces))
+        if before is None:
             return None
-        scatter = statistics.fmean(abs(b - a) for a, b in pairwise(reference))
+        scatter = statistics.fmean(abs(b - a) for a, b in pairwise(before)) / math.sqrt(traces)
+        reference = statistics.fmean(before[-max(traces, 2) :])
         began, sign = context.now(), 1 if end.pore > start.pore else -1
         if not self._reach(end):
             return None
@@ -93,17 +102,24 @@ class CoreTimer:
         due, noise = _FIRST_LOOK, max(scatter, _LEAST_NOISE)
         while due <= _LONGEST:
             context.sleep(began + due - context.now())
-            if (shift := travel.follow(acquire(context, travel.wave))) is None:
+            if (look := self._look(travel, traces)) is None:
                 return None
-            shifts.append(
-                (context.now() - began, sign * (shift - statistics.fmean(reference[-2:])))
-            )
+            shifts.append((context.now() - began, sign * (statistics.fmean(look) - reference)))
             if (lag := pore.lag_from_travel_times(shifts, noise)) is not None:
                 return lag
             if due > _SILENT_FOR and not pore.is_significant(*shifts[-1], noise):
                 return None
             due = 2.05 * shifts[-1][0]
         return None
+
+    def _look(self, travel: TravelTime, traces: int) -> list[float] | None:
+        """None if the arrival cannot be followed."""
+        shifts = []
+        for _ in range(traces):
+            if (shift := travel.follow(acquire(self._context, travel.wave))) is None:
+                return None
+            shifts.append(shift)
+        return shifts
 
     def _start(self, goal: Goal) -> Goal:
         """Where the rig stands; or if that is vented, at the most that an open jacket allows."""

@@ -6,10 +6,11 @@ from labctl.bench.tasks import Task
 from labctl.events import temperature_text
 from labctl.safety.commands import Outlet, Ramp, ReportCool
 from labctl.safety.limits import HEATER, Axis, Goal
+from labctl.safety.state import awaits_zeroing
 from labctl.sweep.context import RunContext
 from labctl.sweep.core_timing import CoreTimer
 from labctl.sweep.refill import Refills
-from labctl.sweep.zeroing import zero_gauges
+from labctl.sweep.zeroing import finish_interrupted_zeroing, zero_gauges
 
 
 class Moves:
@@ -33,6 +34,7 @@ class Moves:
     def prepare(self) -> None:
         """Finish what an interruption left half done, and read the rig."""
         context = self._context
+        finish_interrupted_zeroing(context)
         self.refills.finish_interrupted()
         if context.state.back_pressure is not None:
             self.close_outlet("A flush was interrupted. Close the core's outlet, if it is open.")
@@ -67,11 +69,14 @@ class Moves:
         context = self._context
         if any(line.isolated for line in context.state.axes.values()):
             self.refills.finish_interrupted()
+        finish_interrupted_zeroing(context)
         while True:
             if context.state.ramp is None:
                 context.send(Ramp(Goal()))
             self._ask_if_heater_is_unread()
-            if self._await(Goal(), self._is_heater_unread):
+            if self._awaits_zeroing():
+                zero_gauges(context, under_way=False)
+            if self._await(Goal(), lambda: self._is_heater_unread() or self._awaits_zeroing()):
                 break
         context.wait(
             lambda: not (context.state.pending_stops - {HEATER} or context.supervisor.asking)
@@ -90,6 +95,9 @@ class Moves:
             self.refills.refill(short, [goal])
             return False
         return arrived()
+
+    def _awaits_zeroing(self) -> bool:
+        return awaits_zeroing(self._context.envelope, self._context.state)
 
     def _is_heater_unread(self) -> bool:
         state = self._context.state

@@ -8,7 +8,7 @@ from labctl.bench.tasks import Task
 from labctl.control.prompts import Interrupted
 from labctl.events import Note, pressure_text
 from labctl.safety.commands import Isolate, Ramp, Report, WorkIsolated
-from labctl.safety.corridor import approach
+from labctl.safety.corridor import matching
 from labctl.safety.limits import Axis, Goal
 from labctl.safety.messages import PumpReading
 from labctl.safety.modes import Mode
@@ -182,10 +182,8 @@ class Refills:
         self._work(WorkIsolated(axis))
         self._exchange(axis, demand, fluid)
         # A gauge on the vessel knows what the pressure has become meanwhile.
-        highest = envelope.highest(axis) - envelope.guard
-        matched = max(min(context.state.pressure(axis), highest), 0.0)
-        for setpoint in approach(envelope, axis, 0.0, matched):
-            self._pressurise(axis, setpoint)
+        for matched in matching(envelope, axis, context.state.axes[axis]):
+            self._pressurise(axis, matched)
         said = f"The {axis} pump is at {pressure_text(matched)}. Open its valve to the vessel."
         context.have_done(said, Task("reconnect", axis))
         context.supervisor.submit(Isolate(axis, None))

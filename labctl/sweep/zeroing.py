@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from labctl.bench.tasks import Task
 from labctl.events import Zeroed, pressure_text
-from labctl.safety.commands import Report, SetZero
+from labctl.safety.commands import OpenLines, Report, SetZero
 from labctl.safety.limits import Axis, Envelope
 from labctl.safety.state import may_need_zeroing
 from labctl.sweep.context import RunContext, StepFailed
@@ -55,13 +55,27 @@ def zero_gauges(context: RunContext, under_way: bool) -> None:
     with context.meanwhile("waiting", "zeroing the gauges"):
         shown = {axis: statistics.fmean(read[axis]) + lines[axis].zero for axis in lines}
         opened = [Task("open_reservoir", axis) for axis in reversed(lines)]
+        context.send(OpenLines(True))
+        context.poll()  # So that it is on disk before a valve is turned.
         context.have_done(open_lines(shown), *opened)
         try:
             _record_offsets(context, list(lines))
         finally:
             if context.state.order == context.order:
-                context.have_done(CLOSE_LINES, *(Task("close_reservoir", axis) for axis in lines))
+                _close_lines(context, CLOSE_LINES)
     context.await_readings()
+
+
+def finish_interrupted_zeroing(context: RunContext) -> None:
+    if context.state.lines_open:
+        with context.meanwhile("waiting", "zeroing the gauges"):
+            said = "The zeroing of the gauges was interrupted. Close any line that is open."
+            _close_lines(context, said)
+
+
+def _close_lines(context: RunContext, instruction: str) -> None:
+    context.have_done(instruction, *(Task("close_reservoir", axis) for axis in context.state.axes))
+    context.supervisor.submit(OpenLines(False))
 
 
 def _read(context: RunContext, axes: Sequence[Axis]) -> dict[Axis, list[float]]:
