@@ -18,6 +18,7 @@ NAMES = (
     "campaign",
     "field",
     "tui",
+    "service",
     "safety",
 )
 

@@ -46,6 +46,6 @@ def check_driving_options(args: argparse.Namespace) -> str:
 
 def in_background(args: argparse.Namespace, config: "RigConfig") -> bool:
     """Whether a service is to drive the rig."""
-    from labctl.service.jobs import needs_service
+    from labctl.assembly import takes_real_time
 
-    return not args.foreground and (getattr(args, "detach", False) or needs_service(config))
+    return not args.foreground and (getattr(args, "detach", False) or takes_real_time(config))

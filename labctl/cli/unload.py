@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 
 from labctl.cli.options import add_driving_options, check_driving_options, in_background
-from labctl.cli.output import print_json
+from labctl.cli.output import print_json, say
 from labctl.cli.target import add_target, target
 from labctl.errors import InputError
 
@@ -49,10 +49,12 @@ def run(args: argparse.Namespace) -> int:
     background = bool(find_service(folder, rig)) or in_background(args, job.config())
     finished, _ = see_through(lambda: take_to_unload(job, background), args, unit, background)
     assert finished is not None
+    # The alarm that a run was given up on is no failure of the unloading.
+    code = 0 if finished.outcome == "unloaded" else exit_code(finished)
     if args.json:
         print_json({"outcome": finished.outcome, "message": finished.message})
-    if exit_code(finished):
-        print(f"labctl: {finished.message}", file=sys.stderr)
+    if code:
+        say(f"labctl: {finished.message}", sys.stderr)
     elif not args.json:
-        print(finished.message)
-    return exit_code(finished)
+        say(finished.message)
+    return code

@@ -96,5 +96,5 @@ def unload(
     """Cool a rig and bring it down to room pressure, at the sample's rate if that is given."""
     job = RigJob("unload", Path(rig), None if sample is None else Path(sample))
     finished = _drive(take_to_unload(job, background), on_event, ask)
-    if finished.outcome != "unloaded":
+    if finished.outcome not in ("unloaded", "completed"):
         raise RunFault(f"{rig}: {finished.message}")

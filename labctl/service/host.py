@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from labctl import events as ev
-from labctl.bench.locks import memory_file
+from labctl.assembly import memory_file
 from labctl.config import toml
 from labctl.config.notifications import without_secrets
 from labctl.control import commands

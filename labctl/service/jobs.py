@@ -1,11 +1,11 @@
 """What a rig is to be opened for, as data that can be handed to another process."""
 
-from contextlib import closing, suppress
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from labctl import assembly, sweep
+from labctl import sweep
 from labctl.config import toml
 from labctl.config.rig import RigConfig, load_rig
 from labctl.errors import LabctlError
@@ -96,12 +96,3 @@ class RigJob:
         plan = self.plan or toml.parse(self.plan_text or "", PLAN)
         setup = sweep.load_setup(self.rig, self.sample, plan, sample_text=self.sample_text)
         return opening.open_run(setup, self.run, paced=self.paced)
-
-
-def needs_service(config: RigConfig) -> bool:
-    """Whether the rig takes real time. A virtual one does if it has a speed, or is being served."""
-    if config.virtual is None or config.virtual.speed is not None:
-        return True
-    with suppress(LabctlError), closing(assembly.watch_lab(config)):
-        return True
-    return False

@@ -144,7 +144,7 @@ def private_folder() -> Path:
 
 def rig_key(config: "RigConfig") -> str:
     """Files that name one rig share its latched alarms, and so they share its key."""
-    from labctl.bench.locks import memory_file
+    from labctl.assembly import memory_file
 
     name = os.path.normcase(memory_file(config) or "")
     return hashlib.sha256(name.encode(errors="replace")).hexdigest()[:20]

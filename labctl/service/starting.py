@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Self
 
 from labctl import events as ev
+from labctl.assembly import takes_real_time
 from labctl.config.calibration import Calibration
 from labctl.config.rig import RigConfig
 from labctl.config.sample import Sample
@@ -17,7 +18,7 @@ from labctl.errors import LabctlError, RunFault
 from labctl.service.control import RigControl, operator_name
 from labctl.service.handover import lent
 from labctl.service.host import ControllerHost
-from labctl.service.jobs import RigJob, needs_service
+from labctl.service.jobs import RigJob
 from labctl.service.processes import launch
 from labctl.service.registry import forget_vanished_rigs, read_record, rig_key
 from labctl.service.remote import RemoteController
@@ -106,7 +107,7 @@ def take_rig(job: RigJob, background: bool | None = None, interface: bool = Fals
     config = job.config()
     if job.kind in ("run", "resume"):
         check_addresses(config)
-    if not (needs_service(config) if background is None else background):
+    if not (takes_real_time(config) if background is None else background):
         with lent(config, for_good=True):
             return ForegroundController(job.open(), job)
     supervisor = launch("supervisor", key := rig_key(config), {"job": job.to_data()})

@@ -71,7 +71,8 @@ def halt(run: Path | None, rig: Path | None, command: Message) -> RigRecord:
 
 
 def _adopt(run: Path | None, rig: Path | None, first: Message) -> RigRecord:
-    from labctl.service.jobs import RigJob, needs_service
+    from labctl.assembly import takes_real_time
+    from labctl.service.jobs import RigJob
     from labctl.service.overview import is_driven, run_status
     from labctl.service.registry import read_record
 
@@ -82,7 +83,7 @@ def _adopt(run: Path | None, rig: Path | None, first: Message) -> RigRecord:
     else:
         assert rig is not None
         job = RigJob("unload", rig)
-    if not needs_service(config := job.config()):
+    if not takes_real_time(config := job.config()):
         cause = "this virtual rig has no speed, so it stands still while nothing drives it"
         raise InputError(f"{run or rig}: {cause}")
     last = read_record(key := rig_key(config))
@@ -95,13 +96,14 @@ def _adopt(run: Path | None, rig: Path | None, first: Message) -> RigRecord:
 
 def watch_all() -> list[tuple[RigRecord, LabctlError | None]]:
     """Take up the watch on every rig that was left needing one. Gives each, with its failure."""
-    from labctl.service.jobs import RigJob, needs_service
+    from labctl.assembly import takes_real_time
+    from labctl.service.jobs import RigJob
 
     outcomes: list[tuple[RigRecord, LabctlError | None]] = []
     for record in all_records():
         if record.needs_watch and not (record.live or record.restarting):
             try:
-                if needs_service(RigJob.from_data(record.job).config()):
+                if takes_real_time(RigJob.from_data(record.job).config()):
                     outcomes.append((watch_again(record), None))
             except LabctlError as error:
                 outcomes.append((record, error))

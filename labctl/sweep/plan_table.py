@@ -12,7 +12,10 @@ _NARROWEST_STAGE = 12
 
 
 def plan_table(preview: Preview, unit: str, width: int | None = None) -> list[str]:
-    """Axial stress and temperature are shown if the plan sets them. Stages wrap to `width`."""
+    """Axial stress and temperature are shown if the plan sets them.
+
+    A stage's name wraps to `width` on its first row, and is cut short on the others.
+    """
     items = preview.programme.items
     goals = [item.goal for item in items]
     columns = [["step", "", *map(_number, items)]]
@@ -22,10 +25,14 @@ def plan_table(preview: Preview, unit: str, width: int | None = None) -> list[st
         columns.append(_column("temp.", [goal.temperature for goal in goals], "C", "temperature"))
     columns.append(["ends", "", *map(duration_text, preview.ends)])
     sizes = [max(map(len, column)) for column in columns]
-    lines = []
+    lines, before = [], ""
     for *cells, stage in zip(*columns, ["stage", "", *map(_stage, items)], strict=True):
         left = "".join(f"{cell:>{size}}  " for cell, size in zip(cells, sizes, strict=True))
-        parts = textwrap.wrap(stage, max(width - len(left), _NARROWEST_STAGE)) if width else [stage]
+        parts = [stage]
+        if width:
+            room, most = max(width - len(left), _NARROWEST_STAGE), 1 if stage == before else None
+            parts = textwrap.wrap(stage, room, max_lines=most, placeholder="...")
+        before = stage
         lines += [f"{left}{''.join(parts[:1])}".rstrip(), *(" " * len(left) + p for p in parts[1:])]
     return lines
 

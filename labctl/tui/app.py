@@ -149,8 +149,8 @@ class LabApp(App[None]):
     @property
     def _resumable(self) -> bool:
         station, finished = self.station, self.station.board.finished
-        over = finished is not None and finished.outcome in ("completed", "unloaded")
-        return bool(self._idle and not station.watched and station.board.planned and not over)
+        over = finished is not None and finished.outcome == "completed"
+        return bool(self._idle and not station.following and station.board.planned and not over)
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool | None:
         station = self.station

@@ -49,8 +49,9 @@ class RigCommands:
             return False
         if name in ("measure", "measure_now") and station.sweeping != (name == "measure_now"):
             return None
-        if name == "measure" and station.bench is None:
-            return True  # After a sweep, it opens the rig anew.
+        if name == "measure" and (station.bench is None or station.bench.out is None):
+            # It opens the rig anew, with a run to store in, which must not cut a ramp short.
+            return station.session.status.state in ("idle", "held", "stopped") or None
         return _COMMANDS.get(name, name) in station.session.status.legal or None
 
     def attempt(self, work: Callable[[], object]) -> bool:
@@ -98,6 +99,9 @@ class RigCommands:
 
     def proceed(self) -> None:
         board, text = self._station.board, "The pumps take commands again."
+        session = self._station.session
+        if session is None or not self.attempt(partial(session.vet, c.Continue())):
+            return
         if self._station.sweeping and (step := board.step):
             goal = self._words(c.GoTo(step.confining, step.pore, step.temperature, step.axial))
             text = f"The run goes on with step {step.number}: {goal}."

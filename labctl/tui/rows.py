@@ -81,15 +81,19 @@ def group_legend(rows: Sequence[Row]) -> list[str]:
     ]
 
 
-def _varying(rows: Sequence[Row]) -> list[str]:
-    """The axes along which the steps lie apart, the most usual first."""
+def usual_axis(rows: Sequence[Row]) -> str:
+    """The quantity that changes between the most steps; time, if none does."""
+    changes = {
+        name: np.count_nonzero(np.abs(np.diff(_column(rows, name))) > noise)
+        for name, (_, noise) in _AXES.items()
+        if name != "elapsed_s"
+    }
+    if any(changes.values()):
+        return max(changes, key=changes.__getitem__)
     spans = {name: _column(rows, name) for name in _AXES}
     known = {name: values[np.isfinite(values)] for name, values in spans.items()}
-    return [name for name, v in known.items() if v.size and np.ptp(v) > _AXES[name][1]]
-
-
-def usual_axis(rows: Sequence[Row]) -> str:
-    return next(iter(_varying(rows)), "differential_mpa")
+    varying = (name for name, v in known.items() if v.size and np.ptp(v) > _AXES[name][1])
+    return next(varying, "differential_mpa")
 
 
 def next_axis(rows: Sequence[Row], axis: str | None) -> str:

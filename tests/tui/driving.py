@@ -93,6 +93,10 @@ class Operator:
         await self.until(lambda: not self.app.attention.deaf)
         await self.pilot.press(*keys)
 
+    async def focus(self, field):
+        self.app.screen.query_one(f"#{field}").focus()
+        await self.pilot.pause()
+
     async def paste(self, text):
         """Replace what is in the field that has the focus."""
         self.app.focused.value = text

@@ -68,7 +68,7 @@ async def test_going_to_a_pressure_and_measuring_there(tmp_path):
 async def test_a_limit_typed_in_set_up_binds_the_bench(tmp_path):
     async with operating(at_the_bench(write_files(tmp_path)), "setup") as operator:
         operator.app.bench.live = False
-        await operator.pilot.click("#limits-differential")
+        await operator.focus("limits-differential")
         await operator.paste("5 MPa")
         await operator.press("f1")
         await operator.sees("g Go to")

@@ -19,7 +19,7 @@ async def test_the_form_is_checked_as_it_is_typed_and_nothing_starts_from_a_mist
         await operator.is_told("has no unit")
         await operator.press("i", "n")
         await operator.sees("Ready to start")
-        await operator.pilot.click("#limits-differential")
+        await operator.focus("limits-differential")
         await operator.paste("7 MPa")
         await operator.sees("✗", "step 3")
         assert not files.out.exists()

@@ -6,6 +6,7 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Horizontal, Vertical
 
+from labctl.assembly import may_fire_unasked
 from labctl.tui.pages.page import Page
 from labctl.tui.panels.gauges import Channels, Gauges, Links, Pumps
 from labctl.tui.panels.plots import LatestResults, PressureHistory, TrendHistory
@@ -56,12 +57,11 @@ class BenchPage(Page):
 
     @property
     def wants_live(self) -> bool:
-        """A real pulser fires only when the operator asks: hands may be on the heads."""
         if self.live is not None:
             return self.live
         session = self.station.session
         return (
-            session is not None and session.config.virtual is not None and not self.station.sweeping
+            session is not None and may_fire_unasked(session.config) and not self.station.sweeping
         )
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool | None:

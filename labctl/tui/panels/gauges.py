@@ -92,7 +92,10 @@ def _margin(station: Station) -> Content:
 
 
 class Channels(Text, Panel):
-    """Axial stress and the read-only channels, in one line. A stale one shows no number."""
+    """Axial stress and the read-only channels, in a line. A stale one shows no number.
+
+    The line may be cut off, so those that are stale come first, and then the one that is charted.
+    """
 
     TOPICS = ("readings",)
     REST = 0.3
@@ -109,7 +112,10 @@ class Channels(Text, Panel):
             if name not in now.stale and value is not None:
                 number, its_unit = channel_values(value, board.channels.get(name, ""), unit)
                 shown[name] = f"{number:z.5g} {its_unit}"
-        names = dict.fromkeys([*["axial"] * ("axial" in board.history), *board.channels])
+        names = sorted(
+            dict.fromkeys([*["axial"] * ("axial" in board.history), *board.channels]),
+            key=lambda name: (name in shown, name != "axial", f"channel {name}" != station.trend),
+        )
         chips = [
             Content.assemble((one_line(f"{name} "), "$text-muted"), shown[name])
             if name in shown
@@ -156,17 +162,18 @@ class Links(Text, Panel):
             self.say(Content.styled("not connected", "$text-muted"))
             return
         present = {"confining": now.confining, "pore": now.pore, "heater": now.temperature}
+        present["axial"] = now.axial
         names = [name for name, value in present.items() if value is not None or name in now.stale]
-        if station.session is not None:
-            config = station.session.config
-            names += [name for name in _ACOUSTIC if getattr(config, name)]
+        config = station.session.config if station.session else None
+        acoustic = [name for name in _ACOUSTIC if config and getattr(config, name)]
         silent = {*now.stale, *(alarm.source for alarm in board.alarms if alarm.fault == "link")}
-        chips = [
-            _link(name, name in silent, name in _ACOUSTIC and station.live_failure is not None)
-            for name in names
+        doubted, roomy = station.live_failure is not None, self.size.width > 40
+        brief = {"confining": "Pc", "pore": "Pp", "axial": "Ax"} if len(names) > 3 else {}
+        rows = [
+            [_link(n if roomy else brief.get(n, n), n in silent, False) for n in names],
+            [_link(name, name in silent, doubted) for name in acoustic],
         ]
-        gap = Content("   " if self.size.width > 40 else " ")
-        self.say(lines([gap.join(chips[:3]), gap.join(chips[3:])]))
+        self.say(lines([Content("   " if roomy else " ").join(row) for row in rows]))
 
 
 def _link(name: str, silent: bool, doubted: bool) -> Content:

@@ -5,6 +5,7 @@ import time
 from textual.content import Content
 from textual.style import Style
 
+from labctl.assembly import rig_label
 from labctl.tui.panels.panel import Panel, Text, retitle
 from labctl.tui.station import Station
 from labctl.tui.wording import celsius, one_line
@@ -42,8 +43,7 @@ def _subject(station: Station) -> str:
     if station.session is None:
         return str(station.run or "")
     config, sample = station.session.config, station.session.sample
-    rig = "virtual rig" if config.virtual is not None else config.name
-    return " · ".join(part for part in (sample and sample.name, rig) if part)
+    return " · ".join(part for part in (sample and sample.name, rig_label(config)) if part)
 
 
 class TopBar(Text, Panel):
