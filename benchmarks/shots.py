@@ -85,3 +85,29 @@ def record(
     levels = np.clip(np.round(volts / rail * 127), -127, 127)
     step = rail / 127 * 10 ** random.uniform(-3, 1)
     return Trace(levels * step, start, dt, settings={"range_v": 127 * step}), onset
+
+
+def plain_record(kind: str, random: np.random.Generator) -> tuple[Trace, float, float, float]:
+    """A closed-form pulse with no coda. Returns it, its break, the P time and its period.
+
+    P may have a far louder pulse behind it, and S a precursor.
+    """
+    period, first = 10 ** random.uniform(-6.2, -5.5), random.uniform(8e-6, 25e-6)
+    second = first * random.uniform(1.45, 2.1)
+    times = np.arange(0, second + period * random.uniform(4, 25), period / random.uniform(15, 80))
+    power, decay = random.choice([0, 0, 1, 2]), random.uniform(0.6, 1.6)
+
+    def pulse(start: float, length: float) -> np.ndarray:
+        cycles = np.clip((times - start) / length, 0, None)
+        volts = cycles**power * np.exp(-cycles * (1 + power) / decay) * np.sin(2 * np.pi * cycles)
+        return volts / np.abs(volts).max()
+
+    other = random.random() < 0.5
+    if kind == "p":
+        behind = min(first + period * random.uniform(2.5, 10), times[-1] - period)
+        loud = other * 10 ** random.uniform(-0.5, 1.5)
+        volts = pulse(first, period) + loud * pulse(behind, period * random.uniform(1, 2))
+    else:
+        volts = pulse(second, period) + other * random.uniform(0.02, 0.5) * pulse(first, period)
+    volts += random.normal(0, 10 ** random.uniform(-3.5, -1.2), len(times))
+    return Trace(volts, 0.0, float(times[1])), first if kind == "p" else second, first, period
