@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from labctl.picking.signal import Signal, cubic, summits, vertex
+from labctl.picking.signal import Resampled, cubic, summits, vertex
 
 _STRETCH_PRIOR = 0.1
 """How much longer or shorter a pulse is likely to be than its template."""
@@ -15,7 +15,7 @@ _STRETCH_PRIOR = 0.1
 class Template:
     """A pulse, and the point of it whose time is wanted in other records."""
 
-    signal: Signal
+    signal: Resampled
     pivot: float
     before: float
     """How long before the pivot the pulse begins."""
@@ -26,7 +26,9 @@ class Template:
     """Further time after the pulse that helps to recognise it, but not to time it."""
 
 
-class Candidate(NamedTuple):
+class Match(NamedTuple):
+    """A place in a record that resembles a template."""
+
     time: float
     """Of the pivot."""
     correlation: float
@@ -34,7 +36,9 @@ class Candidate(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Fit:
+class Alignment:
+    """A template laid over a record as closely as it will go."""
+
     time: float
     sd: float
     stretch: float
@@ -42,9 +46,9 @@ class Fit:
     correlation: float
 
 
-def candidates(
-    template: Template, signal: Signal, earliest: float, latest: float
-) -> list[Candidate]:
+def matches(
+    template: Template, signal: Resampled, earliest: float, latest: float
+) -> list[Match]:
     """Every extreme of the normalised cross-correlation with the pivot between two times."""
     source, dt = template.signal, signal.dt
     room = min(template.pivot - source.t0, (earliest + latest) / 2 - signal.t0)
@@ -71,7 +75,7 @@ def candidates(
     correlation = product / np.sqrt(energy * norm)
     strength = np.abs(correlation)
     return [
-        Candidate(
+        Match(
             signal.time(first + back + vertex(strength, k)),
             float(correlation[k]),
             abs(float(product[k])) / norm,
@@ -81,7 +85,7 @@ def candidates(
     ]
 
 
-def refine(template: Template, signal: Signal, time: float, *, stretchy: bool = True) -> Fit | None:
+def refine(template: Template, signal: Resampled, time: float, *, stretchy: bool = True) -> Alignment | None:
     """The top of the correlation near `time`, by least squares on gain, level, shift and stretch.
 
     Clipped samples are left out. The sd comes from the misfit, so it grows as the shapes part.
@@ -125,4 +129,4 @@ def refine(template: Template, signal: Signal, time: float, *, stretchy: bool = 
         return None
     sd, stretch_sd = np.sqrt(variance * np.diag(inverse)[1:])
     correlation = gain * np.sqrt(energy / power)
-    return Fit(float(time), float(sd * length), float(scale), float(stretch_sd), float(correlation))
+    return Alignment(float(time), float(sd * length), float(scale), float(stretch_sd), float(correlation))

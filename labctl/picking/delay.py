@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from labctl.errors import InputError
-from labctl.picking.align import Template, candidates, refine
+from labctl.picking.align import Template, matches, refine
 from labctl.picking.pick import Delay, Pick
 from labctl.picking.signal import Recording
 from labctl.trace import Trace
@@ -86,7 +86,7 @@ def _delay(
     template: Template, other: Recording, expected: float, reach: float, sign: int
 ) -> Delay | None:
     signal, centre = other.signal(template.signal.period), template.pivot + expected
-    found = candidates(template, signal, centre - reach, centre + reach)
+    found = matches(template, signal, centre - reach, centre + reach)
     best = max(
         (c for c in found if c.correlation * sign >= 0),
         key=lambda c: abs(c.correlation),

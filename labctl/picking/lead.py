@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from labctl.picking.arrival import Arrival
-from labctl.picking.follow import Link
+from labctl.picking.follow import Followed
 
 _SLOPE_PRIOR = 0.7
 """The relative sd about a lead that grows in proportion to the pulse."""
@@ -37,7 +37,7 @@ class Lead:
     scatter: float = 0.0
     """Of the steps about the line, beyond what their noise explains."""
 
-    def first_break(self, link: Link, own: Arrival | None) -> tuple[float, float]:
+    def first_break(self, link: Followed, own: Arrival | None) -> tuple[float, float]:
         """The time, and the step's own error."""
         time = link.pivot - self.level - self.slope * (link.stretch - 1)
         parts = [link.sd, self.slope * link.stretch_sd, self.scatter, _FINEST * link.lobes.period]
@@ -51,13 +51,13 @@ class Lead:
         return time, float(np.sqrt(variance))
 
 
-def pool_stretches(links: Mapping[int, Link]) -> dict[int, Link]:
+def pool_stretches(links: Mapping[int, Followed]) -> dict[int, Followed]:
     """Steady each pulse's length with those of the pulses that took as long to arrive.
 
     A length is measured far less exactly than a time, above all in a clipped trace. One that
     stands clear of its own error is kept.
     """
-    order = sorted((index for index in links if links[index].sure), key=lambda i: links[i].pivot)
+    order = sorted(links, key=lambda index: links[index].pivot)
     pivots, stretches = (
         np.array([getattr(links[index], name) for index in order]) for name in ("pivot", "stretch")
     )
@@ -77,7 +77,7 @@ def pool_stretches(links: Mapping[int, Link]) -> dict[int, Link]:
     return pooled
 
 
-def fit_lead(pairs: Sequence[tuple[Link, Arrival]], lever: float) -> Lead:
+def fit_lead(pairs: Sequence[tuple[Followed, Arrival]], lever: float) -> Lead:
     """`lever` is the lead in the trace where the chain began."""
     if not pairs:
         return Lead(lever, lever, _SLOPE_PRIOR * lever)

@@ -57,11 +57,18 @@ class Pick:
     """The chance, from 0 to 1, that `time` is on the right arrival and the right cycle."""
     runners_up: tuple[RunnerUp, ...] = ()
     """The next best first breaks, the likeliest first."""
+    chain: int | None = None
+    """Picks of one wave with the same number lie on pulses that resemble each other."""
 
     @property
     def sure(self) -> bool:
         """There is a first break, and it is not flagged `ambiguous`."""
         return self.time is not None and AMBIGUOUS not in self.flags
+
+    @property
+    def needs_review(self) -> bool:
+        """A person should look: the pick is `ambiguous`, or the trace was declined."""
+        return AMBIGUOUS in self.flags or NO_ARRIVAL in self.flags
 
     def doubted(self) -> "Pick":
         return replace(self, flags=tuple(dict.fromkeys((AMBIGUOUS, *self.flags))))

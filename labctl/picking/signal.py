@@ -15,7 +15,7 @@ _FEWEST_SAMPLES = 16
 _SAMPLES_PER_PERIOD = 24
 _SMOOTHING = 1 / 16
 """The sd of the Gaussian filter, in periods. It keeps 93% of the pulse's height."""
-_BAND = 20e3, 12e6
+_BAND = 2e3, 12e6
 """Hz. Where the period is looked for: a wide margin around the heads that benches use."""
 _CROSSTALK_FADES = 10e-6
 _COARSEST = 0.3
@@ -25,7 +25,7 @@ _FINEST = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class Signal:
+class Resampled:
     """Samples at 24 to 48 a period. Sample `i` lies at `t0 + i * dt` seconds."""
 
     values: Array
@@ -97,7 +97,12 @@ class Recording:
     def blank(self) -> bool:
         return not self.span
 
-    def dominant_period(self, longest: float = 1 / _BAND[0]) -> float:
+    @property
+    def finest(self) -> float:
+        """The smallest swing that can be told from nothing, as a share of the span."""
+        return max(self._resolution / 4, _FINEST)
+
+    def dominant_period(self) -> float:
         """Of the octave with most energy above the noise, discounting the trigger's crosstalk."""
         factor = max(1, min(int(1 / (2 * _BAND[1] * self.trace.dt)), len(self.volts) // 256))
         values, dt = _block_means(self.volts, factor), self.trace.dt * factor
@@ -110,13 +115,13 @@ class Recording:
         size = 1 << (count - 1).bit_length()
         power = np.abs(np.fft.rfft(values * late * taper, size)) ** 2
         total = np.cumsum(power - 3 * np.median(power))
-        lowest = min(max(2.0 * size / count, size * dt / longest), size / 8)
+        lowest = min(max(2.0 * size / count, size * dt * _BAND[0]), size / 8)
         centres = np.exp(np.arange(np.log(lowest), np.log(size / 3), 0.1))
         bins = np.arange(len(total))
         energy = np.interp(centres * 1.3, bins, total) - np.interp(centres / 1.3, bins, total)
         return float(size * dt / centres[np.argmax(energy * centres)])
 
-    def signal(self, period: float) -> Signal:
+    def signal(self, period: float) -> Resampled:
         trace, volts, clipped = self.trace, self.volts, self.clipped
         period = min(max(period, 3 * trace.dt), trace.dt * len(volts) / 2)
         per_period = period / trace.dt
@@ -126,15 +131,15 @@ class Recording:
             volts = _block_means(volts, factor)
             clipped = _block_means(clipped.astype(np.float64), factor) > 0
             t0, dt = t0 + dt * (factor - 1) / 2, dt * factor
-            white = _white_noise(volts) ** 2 * dt
+            white = white_noise(volts) ** 2 * dt
         else:
             factor = int(np.ceil(_SAMPLES_PER_PERIOD / per_period))
-            white = _white_noise(volts) ** 2 * dt
+            white = white_noise(volts) ** 2 * dt
             volts = cubic(volts, np.arange((len(volts) - 1) * factor + 1) / factor)
             clipped, dt = np.repeat(clipped, factor)[: len(volts)], dt / factor
         noise = np.sqrt(white / _noise_span(period, trace.dt))
-        floor = max(noise, self._resolution / 4, _FINEST)
-        return Signal(volts, clipped, t0, dt, period, float(floor), trace.dt, self.span)
+        floor = max(noise, self.finest)
+        return Resampled(volts, clipped, t0, dt, period, float(floor), trace.dt, self.span)
 
 
 def _noise_span(period: float, dt: float) -> float:
@@ -147,7 +152,7 @@ def _block_means(values: Array, size: int) -> Array:
     return np.asarray(values[: len(values) // size * size].reshape(-1, size) @ np.ones(size) / size)
 
 
-def _white_noise(values: Array) -> float:
+def white_noise(values: Array) -> float:
     """From fourth differences, which a well-sampled wave hardly reaches."""
     rough = np.abs(np.diff(values, 4))
     middle = len(rough) // 2
@@ -183,3 +188,6 @@ def vertex(values: Array, index: int) -> float:
 def summits(values: Array) -> NDArray[np.intp]:
     """The indices of the local maxima."""
     return np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])) + 1
+
+
+Signal = Resampled

@@ -1,4 +1,4 @@
-"""Picks of one trace: automatic, or at a time that a person gives."""
+"""From a first break to a `Pick`, whether the picker or a person gave it."""
 
 from dataclasses import replace
 
@@ -6,9 +6,8 @@ import numpy as np
 
 from labctl.errors import InputError
 from labctl.picking.arrival import Arrival, Lobes, read_lobes
-from labctl.picking.pick import AMBIGUOUS, CLIPPED, FEATURES_DISAGREE, LOW_SNR, NO_ARRIVAL, Pick
-from labctl.picking.search import Finding
-from labctl.picking.signal import Recording, Signal
+from labctl.picking.pick import CLIPPED, FEATURES_DISAGREE, LOW_SNR, NO_ARRIVAL, Pick
+from labctl.picking.signal import Recording, Resampled
 from labctl.trace import Trace
 
 _LOW_SNR_DB = 14.0
@@ -16,15 +15,12 @@ _FLANK = 0.15, 2.6
 """The time from break to trough, over that from trough to peak, in any ordinary pulse."""
 
 
-def make_pick(
-    time: float, sds: tuple[float, float], lobes: Lobes, *, sure: bool, clipped: bool
-) -> Pick:
+def make_pick(time: float, sds: tuple[float, float], lobes: Lobes, trace: Trace) -> Pick:
     """`sds` are the shared and the step's own error."""
     snr_db = float(20 * np.log10(max(lobes.snr, 1e-3)))
     flank = (lobes.trough - time) / (lobes.period / 2)
     raised = {
-        AMBIGUOUS: not sure,
-        CLIPPED: clipped or lobes.clipped,
+        CLIPPED: trace.clipped or lobes.clipped,
         LOW_SNR: snr_db < _LOW_SNR_DB,
         FEATURES_DISAGREE: not _FLANK[0] < flank < _FLANK[1],
     }
@@ -54,14 +50,14 @@ def make_pick(
 
 def from_arrival(arrival: Arrival, trace: Trace) -> Pick:
     sds = arrival.sd_shape, float(np.sqrt(arrival.sd**2 - arrival.sd_shape**2))
-    return make_pick(arrival.time, sds, arrival.lobes, sure=arrival.sure, clipped=trace.clipped)
+    return make_pick(arrival.time, sds, arrival.lobes, trace)
 
 
-def declined(finding: Finding, trace: Trace) -> Pick:
-    return Pick(flags=(NO_ARRIVAL, *[AMBIGUOUS] * finding.crowded, *[CLIPPED] * trace.clipped))
+def declined(trace: Trace) -> Pick:
+    return Pick(flags=(NO_ARRIVAL, *[CLIPPED] * trace.clipped))
 
 
-def by_person(recording: Recording, time: float) -> tuple[Signal, Lobes] | None:
+def by_person(recording: Recording, time: float) -> tuple[Resampled, Lobes] | None:
     """The pulse that starts at a given time, or None in a blank record."""
     if recording.blank:
         return None
@@ -73,7 +69,7 @@ def by_person(recording: Recording, time: float) -> tuple[Signal, Lobes] | None:
     return signal, lobes
 
 
-def person_sd(lobes: Lobes, signal: Signal) -> float:
+def person_sd(lobes: Lobes, signal: Resampled) -> float:
     """A thirtieth of a period, and more as the background hides the foot of the flank."""
     hidden = 0.15 * min(lobes.noise / max(lobes.first, 1e-30), 1.0)
     return float(np.hypot(np.hypot(1 / 30, hidden) * lobes.period, 0.3 * signal.source_dt))
@@ -83,10 +79,10 @@ def pick_at(trace: Trace, time: float) -> Pick:
     """A person's first break, with the trough, peak and signal to noise that follow from it."""
     check_within(trace, time)
     if (found := by_person(Recording(trace), time)) is None:
-        return Pick(time, trace.dt, (), 0.0, trace.dt, method="manual")
+        return Pick(time, trace.dt, (), 0.0, trace.dt, method="manual", confidence=1.0)
     signal, lobes = found
-    pick = make_pick(time, (0.0, person_sd(lobes, signal)), lobes, sure=True, clipped=trace.clipped)
-    return replace(pick, method="manual")
+    pick = make_pick(time, (0.0, person_sd(lobes, signal)), lobes, trace)
+    return replace(pick, method="manual", confidence=1.0)
 
 
 def check_within(trace: Trace, time: float) -> None:

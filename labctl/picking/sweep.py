@@ -1,54 +1,38 @@
 """All three waves, through a whole sweep or step by step. P is picked first, and bounds S."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from itertools import count
 
+import numpy as np
+
 from labctl.errors import InputError
-from labctl.picking.follow import Follower, Verdict
-from labctl.picking.onset import find_onset
 from labctl.picking.pick import Pick
-from labctl.picking.search import Search
-from labctl.picking.signal import Recording
-from labctl.picking.single import check_within, declined, from_arrival, make_pick
-from labctl.picking.tracking import Tracker
+from labctl.picking.search import LEAST_VP_VS, Search, Specimen
+from labctl.picking.settings import DEFAULTS, Hints, PickerSettings
+from labctl.picking.single import check_within
+from labctl.picking.wave import WaveSweep, ruled_out
 from labctl.trace import WAVES, Progress, Trace, Wave
 
-_FASTEST = {"p": 13_000.0, "s1": 9_000.0, "s2": 9_000.0}
-"""m/s: beryllium."""
-_LEAST_VP_VS = 1.15
-"""Below 2/√3 the bulk modulus would be negative."""
-
-
-@dataclass(frozen=True)
-class _Bench:
-    length: float | None
-    zero_times: Mapping[Wave, float]
-
-    def search(self, wave: Wave, p: Pick | None) -> Search:
-        shear, zero = wave != "p", self.zero_times.get(wave)
-        if self.length == 0:
-            return Search(shear, face_to_face=True)
-        if shear and p is not None and p.time is not None and p.sure:
-            # The precursor crosses the heads partly as S, so it may come as late as the S zero time
-            # plus the P travel time. With no zero times, all that is known is that S follows P.
-            earliest = 1.1 * p.time
-            if zero is not None and p.time > (p_zero := self.zero_times.get("p", p.time)):
-                earliest = zero + _LEAST_VP_VS * (p.time - p_zero)
-            return Search(shear, earliest, after_p=True)
-        if self.length is None:
-            return Search(shear)
-        earliest = (zero or 0.0) + self.length / _FASTEST[wave]
-        return Search(shear, earliest, zero_time=zero or 0.0)
+_LIVE_STEPS = 4
+"""How many of the latest steps a live pick draws on."""
+_PARTNER: dict[Wave, Wave] = {"s1": "s2", "s2": "s1"}
 
 
 def pick_trace(
-    trace: Trace, wave: Wave = "p", *, length: float | None = None, zero_time: float | None = None
+    trace: Trace,
+    wave: Wave = "p",
+    *,
+    length: float | None = None,
+    zero_time: float | None = None,
+    hints: Hints | None = None,
+    settings: PickerSettings = DEFAULTS,
 ) -> Pick:
     """The first break of one trace, with no help from others."""
-    bench = _Bench(length, {} if zero_time is None else {wave: zero_time})
-    found = find_onset(Recording(trace), bench.search(wave, None))
-    return from_arrival(found.arrival, trace) if found.arrival else declined(found, trace)
+    zero_times = {} if zero_time is None else {wave: zero_time}
+    sweep = WaveSweep([trace], settings)
+    sweep.look(0, Specimen(length, zero_times, hints or Hints(), settings).search(wave))
+    return sweep.picks({})[0]
 
 
 def pick_sweep(
@@ -58,85 +42,134 @@ def pick_sweep(
     zero_times: Mapping[Wave, float] | None = None,
     anchors: Mapping[Wave, Mapping[int, float]] | None = None,
     progress: Progress | None = None,
+    hints: Hints | None = None,
+    settings: PickerSettings = DEFAULTS,
 ) -> dict[Wave, list[Pick | None]]:
     """Pick each wave's traces, given in the order measured. A missing trace gives None.
 
-    `length` (m; 0 for heads face to face) and `zero_times` (s) narrow the search. `anchors` are a
-    person's first breaks, by index into the sequence. Traces are read two or three times and not
-    kept, so the sequences may load them on demand.
+    `length` (m; 0 for heads face to face), `zero_times` (s) and `hints` narrow the search.
+    `anchors` are a person's first breaks, by index into the sequence. Only a few million samples
+    are kept at a time, so the sequences may load their traces on demand.
     """
-    if unknown := [wave for wave in (*traces, *(anchors or {})) if wave not in WAVES]:
-        raise InputError(f"'{unknown[0]}' is not a wave: use p, s1 or s2")
-    bench = _Bench(length, zero_times or {})
-    total, ticks = 2 * sum(map(len, traces.values())), count(1)
+    anchors = anchors or {}
+    _check(traces, anchors)
+    specimen = Specimen(length, zero_times or {}, hints or Hints(), settings)
+    total, ticks = sum(map(len, traces.values())), count(1)
 
     def tick() -> None:
         if progress:
-            progress("Picking", min(next(ticks), total), total)
+            progress("Picking", next(ticks), total)
 
-    picks: dict[Wave, list[Pick | None]] = {}
-    for wave in (wave for wave in WAVES if wave in traces):
-        own, given = traces[wave], (anchors or {}).get(wave, {})
-        for index, time in given.items():
+    picks: dict[Wave, dict[int, Pick]] = {}
+    for group in (("p",), ("s1", "s2")):
+        p, sweeps = picks.get("p", {}), dict[Wave, WaveSweep]()
+        for wave in (wave for wave in WAVES if wave in group and wave in traces):
+            searches = {i: specimen.search(wave, p.get(i)) for i in range(len(traces[wave]))}
+            sweeps[wave] = _looked(traces[wave], searches, settings, tick)
+        for wave, sweep in sweeps.items():
+            partner = sweeps.get(_PARTNER[wave]) if wave != "p" else None
+            picks[wave] = sweep.picks(anchors.get(wave, {}), partner)
+            if not anchors.get(wave):
+                picks[wave] = _past_crosstalk(traces[wave], sweep.searches, picks[wave], settings)
+    _doubt_late_p(traces, picks, settings)
+    return {wave: [found.get(i) for i in range(len(traces[wave]))] for wave, found in picks.items()}
+
+
+def _check(
+    traces: Mapping[Wave, Sequence[Trace | None]], anchors: Mapping[Wave, Mapping[int, float]]
+) -> None:
+    if unknown := [wave for wave in (*traces, *anchors) if wave not in WAVES]:
+        raise InputError(f"'{unknown[0]}' is not a wave: use p, s1 or s2")
+    for wave, own in traces.items():
+        for index, time in anchors.get(wave, {}).items():
             if not 0 <= index < len(own) or (trace := own[index]) is None:
                 raise InputError(f"there is no {wave} trace at index {index} to anchor")
             check_within(trace, time)
-        p = picks.get("p", [])
-        searches = [bench.search(wave, p[i] if i < len(p) else None) for i in range(len(own))]
-        picks[wave] = Tracker(own, searches, tick).track(given)
-    _doubt_late_p(traces, picks)
-    if progress and total:
-        progress("Picking", total, total)
-    return picks
+
+
+def _looked(
+    traces: Sequence[Trace | None],
+    searches: Mapping[int, Search],
+    settings: PickerSettings,
+    tick: Callable[[], None] = lambda: None,
+) -> WaveSweep:
+    sweep = WaveSweep(traces, settings)
+    for index, search in searches.items():
+        sweep.look(index, search)
+        tick()
+    return sweep
+
+
+def _past_crosstalk(
+    traces: Sequence[Trace | None],
+    searches: Mapping[int, Search],
+    picks: dict[int, Pick],
+    settings: PickerSettings,
+) -> dict[int, Pick]:
+    """What never moves is crosstalk, if a later arrival comes out of the quiet and does move."""
+    fixed = _steady_time(picks, settings)
+    if fixed is None or any(search.face_to_face for search in searches.values()):
+        return picks
+    later = {i: replace(s, trigger=fixed, earliest=max(s.earliest, fixed)) for i, s in searches.items()}
+    again = _looked(traces, later, settings).picks({})
+    times = [pick.time for pick in again.values() if pick.sure and pick.time]
+    periods = [1 / pick.frequency for pick in again.values() if pick.frequency]
+    moving = len(times) > len(picks) / 2 and np.std(times) > 10 * settings.static * np.median(periods)
+    return again if moving else picks
+
+
+def _steady_time(picks: Mapping[int, Pick], settings: PickerSettings) -> float | None:
+    """If half of the picks, and three or more, are at one time: when their pulse has begun."""
+    found = [(pick.time, 1 / pick.frequency) for pick in picks.values() if pick.time and pick.frequency]
+    if len(found) < 3:
+        return None
+    times, period = np.array(found)[:, 0], float(np.median(np.array(found)[:, 1]))
+    middle = float(np.sort(times)[(len(times) - 1) // 2])
+    steady = np.count_nonzero(np.abs(times - middle) < 2 * settings.static * period)
+    return middle + period if steady >= max(3, len(times) / 2) else None
 
 
 def _doubt_late_p(
-    traces: Mapping[Wave, Sequence[Trace | None]], picks: Mapping[Wave, list[Pick | None]]
+    traces: Mapping[Wave, Sequence[Trace | None]],
+    picks: Mapping[Wave, dict[int, Pick]],
+    settings: PickerSettings,
 ) -> None:
-    """Where S was not found after P, see that it does not stand clear before it.
-
-    A mere precursor may: the shear crystals often sit nearer the sample than the P crystals.
-    """
+    """Where S was not found after P, see that it does not stand clear before it."""
     for wave in (wave for wave in picks if wave != "p"):
-        for index, (p, s) in enumerate(zip(picks.get("p", ()), picks[wave], strict=False)):
-            if not (p and p.time and p.sure and p.method != "manual") or s is None or s.sure:
+        for index, s in picks[wave].items():
+            p = picks.get("p", {}).get(index)
+            if not (p and p.time and p.sure and p.method != "manual") or (s.confidence or 0) > 0.5:
                 continue
             trace = traces[wave][index]
-            alone = pick_trace(trace, wave) if trace else Pick()
-            if alone.sure and 0.5 * p.time < (alone.time or 0.0) < 0.95 * p.time:
-                picks["p"][index] = p.doubted()
+            alone = pick_trace(trace, wave, settings=settings) if trace else Pick()
+            # A mere precursor may lead P a little: the S crystals often sit nearer the sample.
+            if alone.sure and settings.memory < (alone.time or 0) / p.time < LEAST_VP_VS**-0.5:
+                picks["p"][index] = ruled_out(p)
 
 
 class LivePicker:
     """Picks each step as it comes, with help from the steps before. `pick_sweep` does better."""
 
     def __init__(
-        self, length: float | None = None, zero_times: Mapping[Wave, float] | None = None
+        self,
+        length: float | None = None,
+        zero_times: Mapping[Wave, float] | None = None,
+        *,
+        hints: Hints | None = None,
+        settings: PickerSettings = DEFAULTS,
     ) -> None:
-        self._bench = _Bench(length, zero_times or {})
-        self._latest: dict[Wave, tuple[Follower, float]] = {}
+        self._specimen = Specimen(length, zero_times or {}, hints or Hints(), settings)
+        self._traces: dict[Wave, dict[int, Trace]] = {wave: {} for wave in WAVES}
+        self._sweeps = {wave: WaveSweep(self._traces[wave], settings) for wave in WAVES}
 
     def add(self, traces: Mapping[Wave, Trace]) -> dict[Wave, Pick]:
         picks: dict[Wave, Pick] = {}
         for wave in (wave for wave in WAVES if wave in traces):
-            picks[wave] = self._pick(wave, traces[wave], self._bench.search(wave, picks.get("p")))
+            held, sweep = self._traces[wave], self._sweeps[wave]
+            index = max(held, default=-1) + 1
+            held[index] = traces[wave]
+            held.pop(index - _LIVE_STEPS, None)
+            sweep.forget(index - _LIVE_STEPS)
+            sweep.look(index, self._specimen.search(wave, picks.get("p")))
+            picks[wave] = sweep.picks({})[index]
         return picks
-
-    def _pick(self, wave: Wave, trace: Trace, search: Search) -> Pick:
-        recording = Recording(trace)
-        found = find_onset(recording, search)
-        own, link = found.arrival, None
-        if wave in self._latest:
-            follower, sd = self._latest[wave]
-            link = follower.follow(recording, own, search)
-            if link and link.sure and not (own and own.sure and link.verdict is Verdict.CONFIRMED):
-                time = link.pivot - follower.lever * link.stretch
-                pick = make_pick(time, (sd, link.sd), link.lobes, sure=True, clipped=trace.clipped)
-                return replace(pick, correlation=link.correlation, method="tracked")
-        if own is None or found.signal is None:
-            return declined(found, trace)
-        if own.sure:
-            self._latest[wave] = Follower(found.signal, own.time, own.lobes), own.sd
-        if link and link.verdict is Verdict.CONTRADICTED:
-            own = replace(own, sure=False)
-        return from_arrival(own, trace)

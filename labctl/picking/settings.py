@@ -1,0 +1,110 @@
+"""The picker's tunable numbers, and what a user may tell it about the sample."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+
+from labctl.errors import InputError, suggestion
+
+Range = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Hints:
+    """Ranges, as (lowest, highest), in which to look. Speeds are in m/s, and need the length."""
+
+    vp: Range | None = None
+    vs: Range | None = None
+    vp_vs: Range | None = None
+
+    def __post_init__(self) -> None:
+        for name, span in asdict(self).items():
+            if span is not None and not (len(span) == 2 and 0 < span[0] < span[1] < math.inf):
+                raise InputError(f"the hint for {name} must be two positive numbers, lowest first")
+
+
+@dataclass(frozen=True)
+class PickerSettings:
+    """Every tunable number of the picker. The manual's page on picking gives their meanings.
+
+    Names that start with `p_` and `s_` are the weights of the terms in `evidence`.
+    """
+
+    trigger_us: float = 2.0
+    detection: float = 7.0
+    ripple: float = 0.01
+    memory: float = 0.4
+    same_lobe: float = 0.22
+    candidates: int = 6
+
+    continuity: float = 4.0
+    alike: float = 0.8
+    shear_agreement: float = 1.0
+    static: float = 0.01
+
+    pooled_weight: float = 0.8
+    path_weight: float = 0.25
+    sure: float = 0.9
+    sure_negative_poisson: float = 0.99
+
+    p_base: float = -0.3
+    p_jump: float = 0.84
+    p_lasting: float = 1.6
+    p_lead: float = 2.2
+    p_swing_before: float = -5.2
+    p_feeble: float = -1.2
+    p_earlier_lobe: float = -1.2
+    p_earlier_rise: float = -1.7
+    p_earlier_size: float = -2.2
+
+    s_base: float = -2.0
+    s_rise: float = 1.1
+    s_contrast: float = -1.9
+    s_kink: float = 1.2
+    s_dominant: float = 4.6
+    s_scale: float = 0.4
+    s_swing_before: float = -3.0
+    s_lobe_before: float = -0.56
+    s_feeble: float = -3.0
+    s_swelling: float = 1.7
+    s_earlier_height: float = -1.2
+    s_earlier_size: float = -0.7
+    s_precursor: float = 2.1
+    s_first: float = -0.5
+    s_low_vp_vs: float = -2.8
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            low, high = _LIMITS.get(name, (-100, 100))
+            number = isinstance(value, int | float) and not isinstance(value, bool)
+            if not number or not low <= value <= high:
+                raise InputError(f"picker setting {name} must be a number from {low:g} to {high:g}")
+        if self.candidates != int(self.candidates):
+            raise InputError("picker setting candidates must be a whole number")
+
+    def overridden(self, values: Mapping[str, float]) -> "PickerSettings":
+        """A copy with some numbers changed, by name."""
+        for name in values:
+            if name not in vars(self):
+                hint = suggestion(name, vars(self)) or " (see the manual's page on picking)"
+                raise InputError(f"'{name[:40]}' is not a picker setting{hint}")
+        return replace(self, **values)  # type: ignore[arg-type]
+
+
+_LIMITS: dict[str, Range] = {
+    "trigger_us": (0, 1e6),
+    "detection": (1, 1000),
+    "ripple": (0, 1),
+    "memory": (0, 0.95),
+    "same_lobe": (0.01, 1),
+    "candidates": (1, 30),
+    "continuity": (0, 50),
+    "alike": (0.1, 0.99),
+    "shear_agreement": (0, 50),
+    "static": (0, 1),
+    "pooled_weight": (0, 10),
+    "path_weight": (0, 10),
+    "sure": (0, 1),
+    "sure_negative_poisson": (0, 1),
+}
+DEFAULTS = PickerSettings()
