@@ -46,9 +46,7 @@ class Alignment:
     correlation: float
 
 
-def matches(
-    template: Template, signal: Resampled, earliest: float, latest: float
-) -> list[Match]:
+def matches(template: Template, signal: Resampled, earliest: float, latest: float) -> list[Match]:
     """Every extreme of the normalised cross-correlation with the pivot between two times."""
     source, dt = template.signal, signal.dt
     room = min(template.pivot - source.t0, (earliest + latest) / 2 - signal.t0)
@@ -85,7 +83,9 @@ def matches(
     ]
 
 
-def refine(template: Template, signal: Resampled, time: float, *, stretchy: bool = True) -> Alignment | None:
+def refine(
+    template: Template, signal: Resampled, time: float, *, stretchy: bool = True
+) -> Alignment | None:
     """The top of the correlation near `time`, by least squares on gain, level, shift and stretch.
 
     Clipped samples are left out. The sd comes from the misfit, so it grows as the shapes part.
@@ -129,4 +129,6 @@ def refine(template: Template, signal: Resampled, time: float, *, stretchy: bool
         return None
     sd, stretch_sd = np.sqrt(variance * np.diag(inverse)[1:])
     correlation = gain * np.sqrt(energy / power)
-    return Alignment(float(time), float(sd * length), float(scale), float(stretch_sd), float(correlation))
+    return Alignment(
+        float(time), float(sd * length), float(scale), float(stretch_sd), float(correlation)
+    )

@@ -159,6 +159,10 @@ def read_arrival(signal: Resampled, lobe: FirstLobe) -> Arrival:
         time = signal.time(view.start + fitted[0])
         if abs(time - lobe.onset) < signal.period / 4 and signal.t0 < time < lobes.trough:
             sd = float(np.hypot(fitted[1] * signal.dt, coarse))
+            # A very quiet record shows a foot that is flatter than any of the fitted shapes.
+            foot = view.values[: signal.index(lobes.trough) - view.start] * lobes.polarity
+            if seen := _crossing(foot, max(4 * view.noise, lobes.first / 100)):
+                time = min(max(signal.time(view.start + seen + 1), time - sd), time)
             return Arrival(time, sd, fitted[2] * signal.dt, lobes)
     rough = signal.period / 8
     return Arrival(lobe.onset, float(np.hypot(rough, coarse)), rough / 2, lobes)

@@ -52,7 +52,7 @@ def find_candidates(table: LobeTable, search: Search, settings: PickerSettings) 
         return Candidates(table[np.zeros(0, np.intp)], np.zeros(0), np.zeros(0, np.bool_))
     lobes, terms = nominated
     score = sum(getattr(settings, name) * values for name, values in terms.items())
-    odds = np.exp(np.clip(score, -50, 50))
+    odds = np.exp(np.clip(score, -50, 50)) / np.where(_repeats(lobes, table, search, 1.25), 100, 1)
     chances, own = odds / (1 + odds.sum()), lobes.period[:, None]
     reach = settings.same_lobe * np.clip(lobes.period, own, 2 * own)
     same = np.abs(lobes.onset - lobes.onset[:, None]) <= reach
@@ -66,16 +66,19 @@ def find_candidates(table: LobeTable, search: Search, settings: PickerSettings) 
     return Candidates(lobes, np.array(totals)[order], _possible(lobes, table, search, settings))
 
 
+def _repeats(lobes: LobeTable, table: LobeTable, search: Search, factor: float) -> Mask:
+    """The lobes that may be a square pulse's second edge: early, and like one at the trigger."""
+    early = (lobes.onset < _LONGEST_PULSE) & (not search.face_to_face)
+    if early.any():
+        edge = table[table.onset <= search.trigger]
+        ratios = edge.period / lobes.period[:, None], edge.height / lobes.height[:, None]
+        early &= (np.abs(np.log(ratios)).max(axis=0) < np.log(factor)).any(axis=1)
+    return early
+
+
 def _possible(lobes: LobeTable, table: LobeTable, search: Search, settings: PickerSettings) -> Mask:
-    """False for what may be a square pulse's second edge, or may follow a P that was ruled out."""
-    possible = np.ones(len(lobes), np.bool_)
-    if search.face_to_face:
-        return possible
-    if lobes.onset.min() < _LONGEST_PULSE:
-        edge = table[table.onset <= min(search.trigger, _LONGEST_PULSE)]
-        like = np.abs(np.log2(edge.period / lobes.period[:, None])) < 0.5
-        repeats = _most(edge.height, like) > lobes.height / 2
-        possible &= ~repeats | (lobes.onset > _LONGEST_PULSE)
+    """False for what may be crosstalk, or may follow a P that the length has ruled out."""
+    possible = ~_repeats(lobes, table, search, 1.6)
     if not search.shear:
         soon = table.onset > max(search.zero_time or _LONGEST_PULSE, search.trigger)
         soon &= (table.crest < search.earliest) & (table.rise > settings.detection)
@@ -102,7 +105,16 @@ def nominate(
     last = table.height if search.shear else soonest
     detectors = table.contrast, table.aic, table.jump * table.peak, last
     votes = [allowed[np.argsort(-rating[allowed])[:_NOMINEES]] for rating in detectors]
-    around = _Surroundings(table[np.unique(np.concatenate(votes))], table, settings.memory)
+    lobes = table[np.unique(np.concatenate(votes))]
+    # Noise breaks a long flank into steps. Unlike a weak wave riding on it, they hardly turn back.
+    within = (table.onset - table.period / 4 < lobes.onset[:, None]) & (
+        table.crest > lobes.crest[:, None]
+    )
+    longer = _most(table.height, within & (table.sign == lobes.sign[:, None]))
+    whole = (longer < 6 * lobes.height) | (
+        (lobes.next_height > lobes.height) & (lobes.contrast > _NOISE)
+    )
+    around = _Surroundings(lobes[whole] if whole.any() else lobes, table, settings.memory)
     terms = _shear_terms(around, search, heard) if search.shear else _p_terms(around)
     return around.lobes, terms
 
@@ -159,29 +171,29 @@ def _shear_terms(around: _Surroundings, search: Search, heard: Array) -> Terms:
     loudest = np.maximum(_most(table.height, around.recent), height)
     nearby = _most(table.height, around.recent & (table.onset < 1.5 * around.onset))
     adjacent = around.ended & (table.crest > around.onset - 0.6 * around.period)
-    own = ~around.ended & (table.onset < lobes.crest[:, None] - around.period / 16)
-    earlier = np.log(around.earlier_height / height + 0.1)
     # With no P pick, the first thing heard stands in for it, unless that is the nominee itself.
     ratio = lobes.onset / heard.min(initial=lobes.onset.max())
     first = (ratio < LEAST_VP_VS) & (search.p_travel is None)
     if search.p_travel:
         ratio = (lobes.onset - search.zero_time) / search.p_travel
     low_ratio = np.log(1.5 / np.clip(ratio, 1, 1.5)) * ~first * (not search.face_to_face)
+    growth = np.log(np.clip(lobes.peak_later / lobes.peak, 1, 3))
     return {
         "s_base": np.ones(len(lobes)),
+        "s_dominant": np.log(np.maximum(nearby, height) / loudest),
         "s_rise": around.lead * np.log(np.minimum(lobes.rise, 30)),
+        "s_lead": around.lead,
         "s_contrast": np.log(np.minimum(lobes.contrast, 8)),
         "s_kink": np.log(lobes.kink),
-        "s_dominant": np.log(np.maximum(nearby, height) / loudest),
-        "s_scale": np.log(lobes.height / np.maximum(_most(table.height, own), lobes.height)),
         "s_swing_before": around.swing_before,
-        "s_lobe_before": around.clearest(adjacent, around.burst / 10) ** 2,
+        "s_small_swing": around.swing_before * np.log(loudest / height),
+        "s_lobe_before": around.clearest(adjacent, around.burst / 4) ** 2,
+        "s_earlier_size": np.log(around.earlier_height / height + 0.1) * around.earlier_size,
         "s_feeble": around.feeble,
-        "s_swelling": around.feeble * np.log(np.clip(lobes.peak_later / lobes.peak, 1, 3)),
-        "s_earlier_height": earlier,
-        "s_earlier_size": earlier * around.earlier_size,
+        "s_growth": growth,
+        "s_swelling": around.feeble * growth,
+        "s_too_soon": np.log(np.maximum(around.burst / around.tallest(0.6) / 2, 1)),
         "s_precursor": np.log(np.clip(_most(table.contrast, around.earlier & ~adjacent), 1, 4)),
-        "s_first": first.astype(np.float64),
         "s_low_vp_vs": low_ratio,
     }
 

@@ -10,6 +10,10 @@ from labctl.picking.signal import Resampled
 
 _FRESH = 0.985
 """Below this correlation the pulse has changed enough to become the template itself."""
+_STRETCH = 0.25
+"""A clear pulse whose log period differs from the template's by more is timed afresh."""
+UNMISTAKABLE = 25.0
+"""The clarity at which a trace's own first break outranks the correlation."""
 _REACH = 0.3
 """The share of its time by which an anchored pulse is looked for on either side of the last."""
 
@@ -54,6 +58,9 @@ class PulseFollower:
         if self._previous and (found is None or (found.correlation or 0) < _FRESH):
             self._adopt(*self._previous)
             found = self._at(signal, own)
+        longer = np.log(own.lobes.period / self._key.lobes.period)
+        if own.clarity > UNMISTAKABLE and abs(longer) > _STRETCH and not own.lobes.clipped:
+            return None
         # A much noisier trace would pass its noise on to all that follow.
         if found and _clarity(found) > min(_clarity(self._key) / 3, 30):
             self._previous = signal, found

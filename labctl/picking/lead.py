@@ -11,14 +11,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from labctl.picking.arrival import Arrival
-from labctl.picking.follow import Followed
+from labctl.picking.follow import UNMISTAKABLE, Followed
 
 _SLOPE_PRIOR = 0.7
 """The relative sd about a lead that grows in proportion to the pulse."""
 _NEIGHBOURS = 50
 _AS_LONG = 1 / 16
 """In periods: travel times this close count as the same."""
-_UNMISTAKABLE = 25.0
 _FINEST = 0.002
 """In periods: the least error of a step."""
 
@@ -45,7 +44,7 @@ class Lead:
         if own and (excess := (own.time - time) ** 2 - 6 * own.sd**2) > 0:
             # The pulse has changed in a way that stretching does not describe, or noise has misled
             # the trace's own pick. Only a very clear pulse rules out the second.
-            share = excess / (excess + own.sd**2) * (own.clarity > _UNMISTAKABLE)
+            share = excess / (excess + own.sd**2) * (own.clarity > UNMISTAKABLE)
             time += share * (own.time - time)
             variance += own.sd**2
         return time, float(np.sqrt(variance))

@@ -65,6 +65,7 @@ class LobeTable:
     height: Array
     """Of the flank, from end to end."""
     next_height: Array
+    """Of the next flank, if that turns back, and otherwise 0."""
     amplitude: Array
     """Of the crest, from the baseline."""
     contrast: Array
@@ -87,6 +88,8 @@ class LobeTable:
     """How much Akaike's criterion, per sample, favours a change of variance at the onset."""
     kink: Array
     """The rms slope of the next half period, over that of the half period before."""
+    prominence: Array
+    """`peak` over the rms of the quietest third of the record, or of all that came before."""
     strength: Array
     """`height` over the white noise."""
 
@@ -151,11 +154,14 @@ def find_lobes(pyramid: Pyramid, ripple: float) -> LobeTable:
     turns = slope[1:] * slope[:-1] <= 0
     turns[:-1] |= (steep[1:-1] < steep[:-2]) & (steep[1:-1] <= steep[2:]) & ~turns[1:]
     edges = np.concatenate([[0], np.flatnonzero(turns) + 1, [len(slope)]])
-    heights = np.append(np.abs(np.diff(smooth[edges])), 0.0)
+    changes = np.append(np.diff(smooth[edges]), 0.0)
+    heights = np.abs(changes)
     steepest = np.maximum.reduceat(steep, edges[:-1]) + 1e-30
     width, level = heights[:-1] / steepest, np.searchsorted(pyramid.ends, edges[:-1], "right")
     # A pulse that is sampled coarsely has no finer level to go to.
     natural = (width > np.where(level, _WIDTHS[0], 1.5)) & (width < _WIDTHS[1])
+    # A flank that only eases on its way up is a piece of a longer one, which a coarser level has.
+    natural &= np.minimum(steep[edges[1:] - 1], steep.take(edges[1:], mode="clip")) < steepest / 2
     kept = np.flatnonzero(natural & (heights[:-1] > 3 * pyramid.floor[level]))
     start, end, height, width, level = (x[kept] for x in (edges, edges[1:], heights, width, level))
     sign, windows = np.sign(smooth[end] - smooth[start]), _Windows(pyramid, slope, level)
@@ -184,13 +190,17 @@ def find_lobes(pyramid: Pyramid, ripple: float) -> LobeTable:
     peak = windows.peak(at, at + 3 * cycle // 2)
     spans = ((-4, 2), (-4, 0), (0, 2))
     both, before, after = (np.log(windows.rms(at + a * cycle, at + b * cycle)) for a, b in spans)
+    third = (windows.high - windows.low) // 3
+    stretches = [(windows.low + n * third, windows.low + (n + 1) * third) for n in range(3)]
+    stretches.append((np.maximum(quiet - 3 * reach // 2, windows.low), quiet))
+    usual = np.min([windows.rms(a, b) * (1 + 2 * cycle / (b - a + 1)) for a, b in stretches], 0)
     return LobeTable(
         onset=onset,
         crest=pyramid.t0 + (end - windows.low) * dt,
         period=4 * width * dt,
         sign=sign,
         height=height,
-        next_height=heights[kept + 1],
+        next_height=np.maximum(-sign * changes[kept + 1], 0),
         amplitude=amplitude,
         contrast=amplitude / np.hypot(background, ripple * peak),
         rise=peak / background,
@@ -202,5 +212,6 @@ def find_lobes(pyramid: Pyramid, ripple: float) -> LobeTable:
         lead=lead / cycle,
         aic=2 * both - (4 * before + 2 * after) / 3,
         kink=windows.slope(at, at + cycle // 2) / windows.slope(at - cycle // 2, at),
+        prominence=peak / usual,
         strength=height / pyramid.floor[level],
     )

@@ -28,13 +28,14 @@ class Choice:
     marginals: Array
     """By candidate: its share of the weight of all paths."""
     pooled: float
-    """The mean chance that each step of its chain, taken alone, gives the chosen pulse."""
+    """The mean log odds that each step of its chain, taken alone, gives the chosen pulse."""
     chain: int
 
-    def confidence(self, settings: PickerSettings) -> float:
+    def confidence(self, shear: bool, settings: PickerSettings) -> float:
         """Like traces repeat each other's faults, so the path's own certainty counts for little."""
-        odds = settings.pooled_weight * logit(self.pooled)
-        odds += settings.path_weight * logit(float(self.marginals[self.order[0]]))
+        odds, path = self.pooled, logit(float(self.marginals[self.order[0]]))
+        if shear:
+            odds = settings.shear_pooled * odds + settings.shear_path * path
         return float(1 / (1 + np.exp(-odds)))
 
 
@@ -83,7 +84,7 @@ def choose(
     orders = [np.argsort(-marginal).tolist() for marginal in marginals]
     best = [order[0] for order in orders]
     joins = [float(link[best[i], best[i + 1]]) for i, link in enumerate(links)]
-    chosen = np.array([[chance[i], 1.0] for chance, i in zip(chances, best, strict=True)])
+    chosen = np.array([[logit(chance[i]), 1.0] for chance, i in zip(chances, best, strict=True)])
     sums = _carried(chosen, joins) + _carried(chosen[::-1], joins[::-1])[::-1] - chosen
     chains = np.cumsum([0, *(join < 0.5 for join in joins)]).tolist()
     pooled = (sums[:, 0] / sums[:, 1]).tolist()

@@ -39,39 +39,40 @@ class PickerSettings:
 
     continuity: float = 4.0
     alike: float = 0.8
-    shear_agreement: float = 1.0
+    shear_agreement: float = 1.5
     static: float = 0.01
 
-    pooled_weight: float = 0.8
-    path_weight: float = 0.25
+    shear_pooled: float = 1.15
+    shear_path: float = 0.1
     sure: float = 0.9
     sure_negative_poisson: float = 0.99
 
-    p_base: float = -0.3
-    p_jump: float = 0.84
-    p_lasting: float = 1.6
-    p_lead: float = 2.2
-    p_swing_before: float = -5.2
-    p_feeble: float = -1.2
-    p_earlier_lobe: float = -1.2
-    p_earlier_rise: float = -1.7
-    p_earlier_size: float = -2.2
+    p_base: float = 0.04
+    p_jump: float = 0.99
+    p_lasting: float = 1.15
+    p_lead: float = 1.58
+    p_swing_before: float = -4.99
+    p_feeble: float = -2.0
+    p_earlier_lobe: float = -0.87
+    p_earlier_rise: float = -1.89
+    p_earlier_size: float = -2.4
 
-    s_base: float = -2.0
-    s_rise: float = 1.1
-    s_contrast: float = -1.9
-    s_kink: float = 1.2
-    s_dominant: float = 4.6
-    s_scale: float = 0.4
-    s_swing_before: float = -3.0
-    s_lobe_before: float = -0.56
-    s_feeble: float = -3.0
-    s_swelling: float = 1.7
-    s_earlier_height: float = -1.2
-    s_earlier_size: float = -0.7
-    s_precursor: float = 2.1
-    s_first: float = -0.5
-    s_low_vp_vs: float = -2.8
+    s_base: float = 0.42
+    s_dominant: float = 4.24
+    s_rise: float = 1.38
+    s_lead: float = -1.34
+    s_contrast: float = -1.46
+    s_kink: float = 0.96
+    s_swing_before: float = -4.74
+    s_small_swing: float = 1.18
+    s_lobe_before: float = -1.34
+    s_earlier_size: float = -1.75
+    s_feeble: float = -2.48
+    s_growth: float = 0.98
+    s_swelling: float = 1.4
+    s_too_soon: float = -1.66
+    s_precursor: float = 1.55
+    s_low_vp_vs: float = -4.05
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -102,8 +103,8 @@ _LIMITS: dict[str, Range] = {
     "alike": (0.1, 0.99),
     "shear_agreement": (0, 50),
     "static": (0, 1),
-    "pooled_weight": (0, 10),
-    "path_weight": (0, 10),
+    "shear_pooled": (0, 10),
+    "shear_path": (0, 10),
     "sure": (0, 1),
     "sure_negative_poisson": (0, 1),
 }

@@ -110,17 +110,23 @@ def _past_crosstalk(
     fixed = _steady_time(picks, settings)
     if fixed is None or any(search.face_to_face for search in searches.values()):
         return picks
-    later = {i: replace(s, trigger=fixed, earliest=max(s.earliest, fixed)) for i, s in searches.items()}
+    later = {
+        i: replace(s, trigger=fixed, earliest=max(s.earliest, fixed)) for i, s in searches.items()
+    }
     again = _looked(traces, later, settings).picks({})
     times = [pick.time for pick in again.values() if pick.sure and pick.time]
     periods = [1 / pick.frequency for pick in again.values() if pick.frequency]
-    moving = len(times) > len(picks) / 2 and np.std(times) > 10 * settings.static * np.median(periods)
+    moving = len(times) > len(picks) / 2 and np.std(times) > 10 * settings.static * np.median(
+        periods
+    )
     return again if moving else picks
 
 
 def _steady_time(picks: Mapping[int, Pick], settings: PickerSettings) -> float | None:
     """If half of the picks, and three or more, are at one time: when their pulse has begun."""
-    found = [(pick.time, 1 / pick.frequency) for pick in picks.values() if pick.time and pick.frequency]
+    found = [
+        (pick.time, 1 / pick.frequency) for pick in picks.values() if pick.time and pick.frequency
+    ]
     if len(found) < 3:
         return None
     times, period = np.array(found)[:, 0], float(np.median(np.array(found)[:, 1]))

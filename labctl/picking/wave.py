@@ -11,6 +11,7 @@ from labctl.picking.evidence import Candidates, find_candidates
 from labctl.picking.lobes import LobeTable, Pyramid, find_lobes
 from labctl.picking.path import Choice, choose, likeness
 from labctl.picking.pick import Pick, RunnerUp
+from labctl.picking.precursor import behind_precursor
 from labctl.picking.search import LEAST_VP_VS, ZERO_POISSON, Search
 from labctl.picking.settings import PickerSettings
 from labctl.picking.signal import Array, Recording
@@ -90,7 +91,7 @@ class WaveSweep:
         if partner is None or (other := partner._sightings.get(index)) is None:
             return own.found.chances
         mine, theirs = (s.found.lobes.onset - s.search.zero_time for s in (own, other))
-        apart = (mine[:, None] - theirs) / other.found.lobes.period
+        apart = (mine[:, None] - theirs) / (self._settings.same_lobe * other.found.lobes.period)
         support = np.exp(-(apart**2) / 2) @ other.found.chances
         odds = own.found.chances * np.exp(self._settings.shear_agreement * support)
         return np.asarray(odds / (odds.sum() + max(1 - own.found.chances.sum(), 0)))
@@ -103,12 +104,27 @@ class WaveSweep:
             lobes = {i: self._lobe(i, choices[i].order[0]) for i in group if i not in picks}
             seeds = sorted(lobes, key=lambda index: -self._clarity(index, choices[index]))
             picks |= time_chain(self.recording, lobes, seeds, self._settings.alike)
-        return {
+        picks = {
             index: self._judged(index, picks[index], choices.get(index))
             if index in picks
             else declined(self.recording(index).trace)
             for index in self.searches
         }
+        return picks if anchors else {i: self._between_heads(i, pick) for i, pick in picks.items()}
+
+    def _between_heads(self, index: int, pick: Pick) -> Pick:
+        """With the heads face to face, the precursor's own shape may show S better."""
+        search, settings = self.searches[index], self._settings
+        if not (search.face_to_face and search.shear and pick.time and pick.frequency):
+            return pick
+        recording = self.recording(index)
+        first = WaveSweep([recording.trace], settings)
+        first.look(0, replace(search, shear=False))
+        copy = behind_precursor(recording, first.picks({})[0])
+        if copy is None or (copy.confidence or 0) < settings.sure:
+            return pick
+        agrees = abs((copy.time or 0) - pick.time) * pick.frequency < settings.same_lobe
+        return pick if agrees and pick.sure else copy
 
     def _anchored(self, anchors: Mapping[int, float]) -> dict[int, Pick]:
         """Each anchor guides the steps that are nearer to it than to any other."""
@@ -136,7 +152,7 @@ class WaveSweep:
             found = self._sightings[index].found
             if confidence is None:
                 most = 1.0 if found.possible[choice.order[0]] else _RULED_OUT
-                confidence = min(choice.confidence(settings), most)
+                confidence = min(choice.confidence(search.shear, settings), most)
             others = _runners_up(pick.time, 1 - confidence, found, choice, guided, settings)
             pick = replace(pick, runners_up=others, chain=choice.chain)
         assert confidence is not None and pick.time is not None

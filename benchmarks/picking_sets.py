@@ -1,0 +1,131 @@
+"""Recordings with known first breaks, real and simulated, in one form."""
+
+import csv
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.shots import plain_record, random_plug, record
+from labctl.picking import Pick, PickerSettings, pick_sweep, pick_trace
+from labctl.picking.aic import windowed_aic
+from labctl.picking.scoring import KnownTime
+from labctl.readers import read_trace
+from labctl.trace import Trace, Wave
+
+_BEREA_HEADS = {"p": 4.8e-6, "s1": 6.4e-6, "s2": 6.1e-6}
+REAL = {
+    "berea-unconfined": (0.0513, _BEREA_HEADS),
+    "graz-cement": (0.04996, {"p": 0.0, "s1": 0.0}),
+    "nm11-4a": (0.05255, {"p": 0.0, "s1": 0.0}),
+    "berea": (0.0508, _BEREA_HEADS),
+    "nm11-4b": (0.0404, {"p": 3.5e-6, "s1": 5.99e-6, "s2": 5.99e-6}),
+}
+"""Length and zero times. The first three have a reference.csv."""
+
+Picks = dict[Wave, list[Pick | None]]
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """A sweep, and the truth about some of its traces."""
+
+    name: str
+    traces: dict[Wave, list[Trace]]
+    length: float
+    zero_times: dict[Wave, float]
+    known: dict[tuple[Wave, int], KnownTime]
+    snr_db: dict[tuple[Wave, int], float] = field(default_factory=dict)
+    p_time: float | None = None
+    """For a lone S trace: when its P would have come."""
+
+    def as_run(self, settings: PickerSettings) -> Picks:
+        zeros = self.zero_times
+        return pick_sweep(self.traces, length=self.length, zero_times=zeros, settings=settings)
+
+    def by_wave(self, settings: PickerSettings) -> Picks:
+        return {w: pick_sweep({w: own}, settings=settings)[w] for w, own in self.traces.items()}
+
+    def separately(self, settings: PickerSettings) -> Picks:
+        return {
+            wave: [pick_trace(trace, wave, settings=settings) for trace in own]
+            for wave, own in self.traces.items()
+        }
+
+    def by_aic(self, settings: PickerSettings) -> Picks:
+        return windowed_aic(self.traces, length=self.length, zero_times=self.zero_times)
+
+
+MODES: dict[str, Callable[[Labelled, PickerSettings], Picks]] = {
+    "as a run": Labelled.as_run,
+    "one wave's files": Labelled.by_wave,
+    "--separate": Labelled.separately,
+    "windowed AIC": Labelled.by_aic,
+}
+
+
+def _rows(path: Path) -> list[dict[str, str]]:
+    with path.open(encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+@cache
+def real_set(shared: Path, name: str) -> Labelled:
+    folder, traces = shared / "data" / name, {}
+    for row in _rows(folder / "index.csv"):
+        traces.setdefault(row["wave"], []).append(read_trace(folder / row["file"]))
+    if name == "berea":
+        rows = _rows(folder / "onsets.csv")
+        labels = [(w, r["step"], r[f"t{w}_us"], 0.3) for r in rows for w in traces]
+    elif name == "nm11-4b":
+        rows = [
+            r for r in _rows(folder / "lab-picks.csv") if r["wave"] == "p" or int(r["step"]) < 15
+        ]
+        labels = [(r["wave"], r["step"], r["time_us"], 0.6) for r in rows]
+    else:
+        rows = _rows(folder / "reference.csv")
+        labels = [(r["wave"], r["step"], r["time_us"], r["tolerance_us"] or 0) for r in rows]
+    known = {
+        (wave, int(step) - 1): KnownTime(float(time) * 1e-6 if time else None, float(within) * 1e-6)
+        for wave, step, time, within in labels
+    }
+    return Labelled(name, traces, *REAL[name], known)
+
+
+def full_wave(tuned: bool, seeds: range, steps: tuple[int, ...]) -> Iterator[Labelled]:
+    """Sweeps from the tuned or the untuned families. Their lengths cycle through `steps`."""
+    from benchmarks.fullwave.families import FAMILIES
+    from benchmarks.fullwave.recordings import simulate
+
+    for name in (name for name, family in FAMILIES.items() if family.tuned == tuned):
+        for seed in seeds:
+            sweep = simulate(name, seed, steps[seed % len(steps)])
+            each = {(w, i): k for w, own in sweep.steps.items() for i, k in enumerate(own)}
+            yield Labelled(
+                name,
+                {wave: [k.trace for k in own] for wave, own in sweep.steps.items()},
+                sweep.length,
+                sweep.zero_times,
+                {key: KnownTime(k.time, k.tolerance) for key, k in each.items()},
+                {key: k.snr_db for key, k in each.items()},
+            )
+
+
+def simple_traces(count: int, seed: int) -> Iterator[Labelled]:
+    """Single traces with no coda: KLM heads on a plug or face to face, and closed-form pulses."""
+    random = np.random.default_rng(seed)
+    for number in range(count):
+        kind, wave = (("p", "p"), ("s", "s1"))[number % 2]
+        if random.random() < 0.35:
+            trace, time, p_time, period = plain_record(kind, random)
+            name, length, zeros = "plain", 0.02, {"p": 0.0, "s1": 0.0}
+        else:
+            plug = random_plug(random)
+            plug = replace(plug, length=0) if random.random() < 0.2 else plug
+            trace, time = record(plug, kind, random.uniform(10, 50), random, random.uniform(0, 0.3))
+            name, length, p_time, period = "KLM", plug.length, plug.wave("p")[1], 1 / plug.frequency
+            zeros = {"p": plug.zero_time("p"), "s1": plug.zero_time("s")}
+        known = {(wave, 0): KnownTime(time, period / 3)}
+        yield Labelled(name, {wave: [trace]}, length, zeros, known, p_time=p_time)
