@@ -10,8 +10,8 @@ import numpy as np
 
 from labctl import __version__
 from labctl.analysis.measures import PickedStep
-from labctl.analysis.picks import decode_readings, encode_readings
-from labctl.analysis.results import COLUMNS, Results
+from labctl.analysis.picks import decode_readings, encode_readings, run_picker
+from labctl.analysis.results import Results
 from labctl.atomic import replacing
 from labctl.config.toml import read_text
 from labctl.store.run import ARCHIVE, CALIBRATION, CORRECTIONS, PLAN, RIG, SAMPLE, RunDirectory
@@ -22,7 +22,6 @@ _UNITS = {
     "_m_s": "m/s", "_kg_m3": "kg/m3", "_mpa": "MPa", "_gpa": "GPa", "_us": "us", "_mm": "mm",
     "_c": "degC", "_s": "s",
 }  # fmt: skip
-_TEXT_COLUMNS = ("flags", "path", "stage", "fluid")
 _SPARE_BYTES = 5_000_000
 
 
@@ -61,12 +60,15 @@ def write_archive(
                 _write_steps(file.create_group("steps"), run, results, progress)
                 file["cache/key"] = key
                 file["cache/picks"] = encode_readings(automatic)
-            for name in ("results", "files"):
+            for name in ("results", "files", "picker"):
                 file.pop(name, None)
             file.attrs["format_version"] = FORMAT_VERSION
             file.attrs["labctl_version"] = __version__
             file.attrs["sample"] = _storable(results.sample.name)
             _write_results(file.create_group("results"), results)
+            picker = run_picker(run)
+            file.create_group("picker").attrs.update(name=picker.name, version=picker.version)
+            file.create_group("picker/settings").attrs.update(vars(picker.settings))
             for name in (RIG, SAMPLE, PLAN, CALIBRATION, CORRECTIONS):
                 if (run.path / name).exists():
                     file[f"files/{name}"] = _storable(read_text(run.path / name))
@@ -82,14 +84,15 @@ def _write_steps(
 
 
 def _write_results(group: Any, results: Results) -> None:
-    for name in COLUMNS:
-        if name in _TEXT_COLUMNS:
-            cells = [_storable(row[name] or "") for row in results.rows]
+    for name in results.columns:
+        if "/" in name or name == ".":
+            continue  # HDF5 would take it for a path.
+        if (values := results.column(name)).dtype == object:
+            cells = [_storable(str(cell or "")) for cell in values]
             group.create_dataset(
                 name, data=np.array(cells, dtype=object), dtype=h5py.string_dtype()
             )
             continue
-        values = results.column(name)
         dataset = group.create_dataset(name, data=values.astype(int) if name == "step" else values)
         bare = name.removesuffix("_sd")
         dataset.attrs["units"] = next((u for end, u in _UNITS.items() if bare.endswith(end)), "1")

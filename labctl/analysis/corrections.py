@@ -1,17 +1,18 @@
-"""picks.toml: a person's corrections, in the order made. The last for a trace holds."""
+"""picks.toml: a run's picker and settings, and a person's corrections in the order made."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import UTC, date, datetime
 from typing import Annotated, Literal, Self
 
 import tomli_w
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from labctl.atomic import write_atomic
 from labctl.config import toml
 from labctl.config.calibration import WaveName
 from labctl.config.fields import AnyCase, Time
 from labctl.errors import InputError
+from labctl.picking import PickerSettings
 from labctl.store.run import CORRECTIONS, RunDirectory
 from labctl.trace import Wave, parse_wave
 from labctl.units import format_quantity
@@ -26,6 +27,8 @@ def _dated(value: object) -> object:
 
 
 class Correction(toml.Table):
+    """What a person decided about one trace. The last for a trace holds."""
+
     step: int
     wave: WaveName
     action: Annotated[Action, AnyCase] = "pick"
@@ -60,17 +63,53 @@ class Correction(toml.Table):
         )
 
 
-class _CorrectionsFile(toml.Document):
+class PicksFile(toml.Document):
+    """All of picks.toml. `settings` has the picker's numbers that differ from the defaults."""
+
+    picker: str = "labctl"
+    settings: dict[str, float] = Field(default_factory=dict)
     corrections: tuple[Correction, ...] = ()
+
+    @model_validator(mode="after")
+    def _known(self) -> Self:
+        try:
+            PickerSettings().overridden(self.settings)
+        except InputError as error:
+            raise toml.KeyProblem("settings", str(error)) from None
+        return self
+
+
+def load_picks_file(run: RunDirectory) -> PicksFile:
+    path = run.path / CORRECTIONS
+    return toml.load(path, PicksFile) if path.exists() else PicksFile.model_construct()
 
 
 def load_corrections(run: RunDirectory) -> list[Correction]:
-    path = run.path / CORRECTIONS
-    return list(toml.load(path, _CorrectionsFile).corrections) if path.exists() else []
+    return list(load_picks_file(run).corrections)
 
 
 def save_corrections(run: RunDirectory, corrections: Sequence[Correction]) -> None:
+    present = load_picks_file(run)
+    _save(run, present.picker, present.settings, corrections)
+
+
+def set_picker(run: RunDirectory, picker: str | None, settings: Mapping[str, float]) -> None:
+    """Choose the run's picker, and change some settings. One set to its default is dropped."""
+    present, defaults = load_picks_file(run), PickerSettings()
+    merged = {**present.settings, **settings}
+    defaults.overridden(merged)
+    changed = {name: value for name, value in merged.items() if value != getattr(defaults, name)}
+    _save(run, picker or present.picker, changed, present.corrections)
+
+
+def _save(
+    run: RunDirectory, picker: str, settings: Mapping[str, float], corrections: Sequence[Correction]
+) -> None:
     text = f"format_version = {toml.FORMAT_VERSION}\n"
+    if picker != "labctl":
+        text += tomli_w.dumps({"picker": picker})
+    if settings:
+        text += "\n" + tomli_w.dumps({"settings": dict(settings)})
     for correction in corrections:
         table = correction.model_dump(exclude_none=True)
         if correction.time is not None:

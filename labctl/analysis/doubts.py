@@ -7,7 +7,7 @@ from labctl.analysis.measures import PickedStep
 from labctl.config.calibration import Calibration
 from labctl.config.sample import Sample
 from labctl.trace import WAVES, Wave
-from labctl.units import ROOM_TEMPERATURE, USUAL_VENTED
+from labctl.units import USUAL_VENTED
 
 MEANINGS = {
     "ambiguous": "the pick may be on the wrong arrival or cycle",
@@ -33,6 +33,11 @@ MEANINGS = {
     "short_path": "the sample is shorter than one wavelength",
     "slender": "the sample is too slender for a bulk wave, so Vp may read low",
     "not_in_moduli": "the moduli use the other shear wave alone, because it is the sure one",
+    "temperature_assumed": "no temperature was measured or stated, so 20 C is assumed",
+    "pore_volume_unresolved": "the pump's volume cannot tell the change in pore volume",
+    "skempton_unresolved": "the rig cannot tell Skempton's B from its own plumbing",
+    "permeability_unresolved": "the permeability is beyond what this test could resolve",
+    "not_saturated": "Skempton's B had not reached the plan's value in the time allowed",
 }
 _WARNED = (
     *("ambiguous", "no_arrival", "unsettled", "short_path", "slender"),
@@ -43,7 +48,6 @@ _WARNED = (
 
 _FASTEST = 13_000.0
 """m/s. Beryllium, faster than any mineral that a plug is made of."""
-_SAME_TEMPERATURE = 20.0
 
 Numbers = Mapping[str, float | None]
 
@@ -53,8 +57,6 @@ def step_flags(
 ) -> list[str]:
     """The flags of one row. Each starts with its wave; one on the whole step goes to every wave."""
     flags, temperature = [], reading.record.conditions.temperature
-    calibrated = (calibration.temperature if calibration else None) or ROOM_TEMPERATURE
-    drifted = temperature is not None and abs(temperature - calibrated) > _SAME_TEMPERATURE
     for wave in WAVES:
         if (pick := reading.picks.get(wave)) is None:
             continue
@@ -64,6 +66,9 @@ def step_flags(
             if owner == wave or owner not in WAVES:
                 words.append(word)
         if (speed := values[f"v{wave}_m_s"]) is not None:
+            drifted = bool(
+                calibration and temperature and not calibration.covers(temperature, wave)
+            )
             words += _geometry(sample, wave, speed, pick.frequency)
             words += _physics(reading, wave, speed, values) + ["other_temperature"] * drifted
         elif pick.time is not None and calibration and calibration.points(wave):
@@ -76,7 +81,8 @@ def _geometry(sample: Sample, wave: Wave, speed: float, frequency: float | None)
     wavelength = speed / frequency if frequency else 0.0
     words = ["short_path"] if sample.length < wavelength else []
     narrowest = max(2 * wavelength, sample.length / 5)
-    if wave == "p" and sample.diameter is not None and sample.diameter < narrowest:
+    solid = wave == "p" and not sample.fluid_cell
+    if solid and sample.diameter is not None and sample.diameter < narrowest:
         words.append("slender")
     return words
 

@@ -1,6 +1,7 @@
 """Results step by step while a run goes on. The final analysis sees the whole sweep."""
 
 from labctl.analysis.measures import PickedStep
+from labctl.analysis.pickers import hints_of
 from labctl.analysis.picks import split
 from labctl.analysis.results import PressurePath, Row, tabulate
 from labctl.config.calibration import Calibration
@@ -11,10 +12,12 @@ from labctl.trace import Wave
 
 
 class LiveAnalysis:
+    """Turns each new step into a row of results."""
+
     def __init__(self, sample: Sample, calibration: Calibration | None) -> None:
         self._sample, self._calibration = sample, calibration
         zero_times = calibration.typical_times() if calibration else None
-        self._picker = LivePicker(length=sample.length, zero_times=zero_times)
+        self._picker = LivePicker(sample.length, zero_times, hints=hints_of(sample))
         self._path = PressurePath()
         self.picks: dict[Wave, Pick] = {}
         """Of the latest step."""

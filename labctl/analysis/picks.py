@@ -6,8 +6,9 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from labctl import __version__, picking
-from labctl.analysis.corrections import Correction
+from labctl.analysis.corrections import Correction, load_picks_file
 from labctl.analysis.measures import PickedStep
+from labctl.analysis.pickers import Picker, hints_of, load_picker
 from labctl.config.calibration import Calibration
 from labctl.config.sample import Sample
 from labctl.errors import InputError
@@ -20,6 +21,9 @@ from labctl.trace import WAVES, Progress, Trace, Wave
 
 InForce = Mapping[tuple[int, Wave], Correction]
 
+_HELD_SAMPLES = 4_000_000
+"""A run of up to this many samples is read once. A longer one is read as it is needed."""
+
 
 def picking_key(
     run: RunDirectory, sample: Sample, calibration: Calibration | None, corrections: InForce
@@ -28,8 +32,18 @@ def picking_key(
     anchors = [(*trace, c.time) for trace, c in corrections.items() if c.action == "anchor"]
     steps = [(number, run.step_path(number).stat().st_size) for number in run.step_numbers()]
     zero_times = calibration.typical_times() if calibration else None
-    versions = __version__, picking.VERSION
-    return json.dumps([versions, sample.length, zero_times, sorted(anchors), steps])
+    picker = run_picker(run)
+    method = __version__, picking.VERSION, picker.name, picker.version, vars(picker.settings)
+    known = sample.length, zero_times, vars(hints_of(sample))
+    return json.dumps([method, known, sorted(anchors), steps])
+
+
+def run_picker(run: RunDirectory) -> Picker:
+    chosen = load_picks_file(run)
+    try:
+        return load_picker(chosen.picker, chosen.settings)
+    except InputError as error:
+        raise InputError(f"{run.path / CORRECTIONS}: {error}") from None
 
 
 def pick_run(
@@ -40,19 +54,23 @@ def pick_run(
     progress: Progress | None,
 ) -> list[PickedStep]:
     """The automatic picks of every step that can be read, guided by the anchors."""
-    records = []
+    records, held, room = [], list[Mapping[Wave, Trace]](), _HELD_SAMPLES
     for number in run.step_numbers():
         try:
-            records.append(run.read_step(number).record)
+            step = run.read_step(number)
         except InputError:
             continue  # One damaged file must not hide the others. The results name it.
+        records.append(step.record)
+        room -= sum(len(trace.volts) for trace in step.traces.values())
+        held = [*held, step.traces] if room > 0 else []
     numbers = [record.number for record in records]
     anchors: dict[Wave, dict[int, float]] = {}
     for (number, wave), correction in corrections.items():
         if correction.action == "anchor" and correction.time is not None and number in numbers:
             anchors.setdefault(wave, {})[numbers.index(number)] = correction.time
-    picks = picking.pick_sweep(
-        {wave: run.traces(wave, numbers) for wave in WAVES},
+    picks = run_picker(run).pick(
+        {w: [step.get(w) for step in held] if held else run.traces(w, numbers) for w in WAVES},
+        hints=hints_of(sample),
         length=sample.length,
         zero_times=calibration.typical_times() if calibration else None,
         anchors=anchors,
@@ -61,9 +79,8 @@ def pick_run(
     readings = []
     for index, record in enumerate(records):
         found = {wave: pick for wave in WAVES if (pick := picks[wave][index]) is not None}
-        readings.append(
-            PickedStep(record, found, split(run.read_step(record.number).traces, found))
-        )
+        traces = held[index] if held else run.read_step(record.number).traces
+        readings.append(PickedStep(record, found, split(traces, found)))
         if progress:
             progress("Measuring splitting", index + 1, len(records))
     delays = steady_delays([r.delay for r in readings], picks["s1"], picks["s2"])
@@ -120,10 +137,16 @@ def apply_corrections(run: RunDirectory, reading: PickedStep, corrections: InFor
             picks[wave] = Pick(flags=("rejected",))
         else:
             by_hand = picking.pick_at(corrected_trace(run, correction), correction.time)
-            picks[wave] = _marked(by_hand, "manual")
+            picks[wave] = _marked(_with_choices(by_hand, picks[wave]), "manual")
         if wave != "p":
             delay = None  # The person's pick, not the correlation, now sets the splitting.
     return PickedStep(reading.record, picks, delay)
+
+
+def _with_choices(by_hand: Pick, automatic: Pick) -> Pick:
+    """The automatic pick and its runners-up stay on offer, in their order."""
+    first = [] if automatic.time is None else [RunnerUp(automatic.time, automatic.confidence or 0)]
+    return replace(by_hand, runners_up=(*first, *automatic.runners_up))
 
 
 def _marked(pick: Pick, flag: str) -> Pick:

@@ -1,6 +1,6 @@
 """Pick a run again and rebuild results.csv, run.h5 and report.html.
 
-Corrections are saved in the run's picks.toml and hold in every later analysis.
+Corrections, --picker and --set are saved in the run's picks.toml and hold in every later analysis.
 Times are on the trace's own axis, before the zero time is taken off.
 """
 
@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from labctl.cli.output import print_json, progress_bar, warn
+from labctl.cli.traces import add_picker_options, parse_settings
 from labctl.errors import InputError
 
 if TYPE_CHECKING:
@@ -38,15 +39,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
     zero = parser.add_mutually_exclusive_group()
     zero.add_argument("--calibration", type=Path, metavar="FILE", help="use these zero times")
     zero.add_argument("--zero-time", metavar="p=T,s1=T,s2=T", help="or these")
+    add_picker_options(parser)
     parser.add_argument("--no-report", action="store_true", help="leave report.html as it is")
     parser.add_argument("--json", action="store_true", help="print the rows of results.csv")
 
 
 def run(args: argparse.Namespace) -> int:
+    from labctl.analysis.corrections import set_picker
+    from labctl.analysis.pickers import OWN, load_picker
     from labctl.analysis.pipeline import add_corrections, analyze, set_calibration
     from labctl.config.calibration import load_calibration, parse_zero_times
     from labctl.report import write_report
-    from labctl.store.run import RESULTS
+    from labctl.store.run import RESULTS, RunDirectory
 
     corrections = [
         _correction(action, text, args.reason)
@@ -56,10 +60,14 @@ def run(args: argparse.Namespace) -> int:
     calibration = load_calibration(args.calibration) if args.calibration else None
     if args.zero_time is not None:
         calibration = parse_zero_times(args.zero_time)
+    settings = parse_settings(args.set)
+    load_picker(args.picker or OWN, settings)  # So that a wrong name changes nothing.
     if corrections:
         add_corrections(args.run, corrections)
     if calibration:
         set_calibration(args.run, calibration)
+    if args.picker or settings:
+        set_picker(RunDirectory.open(args.run), args.picker, settings)
     with progress_bar() as progress:
         results = analyze(args.run, progress)
         report = None if args.no_report else write_report([args.run], progress=progress)

@@ -2,7 +2,7 @@
 
 import argparse
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -40,17 +40,54 @@ def read_traces(
     """Read each file's signal. What had to be inferred is said once, not once for each file."""
     from labctl.readers import read_trace
 
-    options, traces = trace_options(args), []
+    return [
+        trace for _, trace in _read(files, args, lambda *a, **k: [read_trace(*a, **k)], progress)
+    ]
+
+
+def read_sweep(
+    files: Sequence[Path], args: argparse.Namespace, progress: "Progress | None" = None
+) -> list[tuple[Path, "Trace"]]:
+    """As `read_traces`, but a file of many traces gives them all, each with its file."""
+    from labctl import readers
+
+    return _read(files, args, readers.read_traces, progress)
+
+
+def _read(
+    files: Sequence[Path],
+    args: argparse.Namespace,
+    reader: Callable[..., list["Trace"]],
+    progress: "Progress | None",
+) -> list[tuple[Path, "Trace"]]:
+    options, traces = trace_options(args), list[tuple[Path, "Trace"]]()
     noted: dict[str, list[Path]] = {}
-    for file in files:
-        traces.append(read_trace(file, **options))
-        for note in traces[-1].settings["notes"]:
+    for done, file in enumerate(files, 1):
+        traces += [(file, trace) for trace in reader(file, **options)]
+        for note in traces[-1][1].settings["notes"]:
             noted.setdefault(note, []).append(file)
         if progress:
-            progress("Reading", len(traces), len(files))
+            progress("Reading", done, len(files))
     for note, (first, *others) in noted.items():
         warn(f"{first}{f' and {len(others)} more' if others else ''}: {note}")
     return traces
+
+
+def add_picker_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--picker", metavar="NAME", help="labctl, aic, or an installed plug-in")
+    text = "change one of the picker's settings, such as sure=0.95"
+    parser.add_argument("--set", action="append", default=[], metavar="NAME=NUMBER", help=text)
+
+
+def parse_settings(texts: Sequence[str]) -> dict[str, float]:
+    settings = {}
+    for text in texts:
+        name, _, value = text.partition("=")
+        try:
+            settings[name.strip()] = float(value)
+        except ValueError:
+            raise InputError(f"--set {text}: write it like sure=0.95") from None
+    return settings
 
 
 def parse_option(text: str, dimension: str, option: str) -> float:

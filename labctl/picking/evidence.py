@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from labctl.picking.lobes import LobeTable
 from labctl.picking.repair import Mask
 from labctl.picking.search import LEAST_VP_VS, Search
-from labctl.picking.lobes import LobeTable
 from labctl.picking.settings import PickerSettings
 from labctl.picking.signal import Array
 
@@ -81,7 +81,7 @@ def _possible(lobes: LobeTable, table: LobeTable, search: Search, settings: Pick
     possible = ~_repeats(lobes, table, search, 1.6)
     if not search.shear:
         soon = table.onset > max(search.zero_time or _LONGEST_PULSE, search.trigger)
-        soon &= (table.crest < search.earliest) & (table.rise > settings.detection)
+        soon &= (table.crest < search.earliest) & (table.salience > settings.detection)
         possible &= lobes.peak > table.peak[soon].max(initial=0)
     return possible
 
@@ -91,7 +91,7 @@ def nominate(
 ) -> tuple[LobeTable, Terms] | None:
     """The nominees, and the terms of their scores by the names of their weights."""
     late = table.onset > np.maximum(search.trigger, table.period / 2)
-    heard = table.onset[late & (table.rise > settings.detection)]
+    heard = table.onset[late & (table.salience > settings.detection)]
     late &= table.onset > search.earliest - table.period / 4
     table = table[late & (table.onset < search.latest + 3 * table.period)]
     allowed = np.flatnonzero(table.onset < search.latest + table.period / 4)
@@ -99,7 +99,7 @@ def nominate(
         return None
     # After a sure P, an S that is buried in coda still deserves a flagged pick.
     buried = bool(search.p_travel) and (len(heard) > 0 or table.strength.max() > _BUSY)
-    if not buried and table.rise.max() <= settings.detection:
+    if not buried and table.salience.max() <= settings.detection:
         return None
     soonest = np.where(table.contrast > _NOISE, -table.onset, -np.inf)
     last = table.height if search.shear else soonest

@@ -88,8 +88,8 @@ class LobeTable:
     """How much Akaike's criterion, per sample, favours a change of variance at the onset."""
     kink: Array
     """The rms slope of the next half period, over that of the half period before."""
-    prominence: Array
-    """`peak` over the rms of the quietest third of the record, or of all that came before."""
+    salience: Array
+    """`rise`, or less if the lobe is not as far above the record's quietest long stretch."""
     strength: Array
     """`height` over the white noise."""
 
@@ -212,6 +212,6 @@ def find_lobes(pyramid: Pyramid, ripple: float) -> LobeTable:
         lead=lead / cycle,
         aic=2 * both - (4 * before + 2 * after) / 3,
         kink=windows.slope(at, at + cycle // 2) / windows.slope(at - cycle // 2, at),
-        prominence=peak / usual,
+        salience=peak / np.maximum(usual, background),
         strength=height / pyramid.floor[level],
     )

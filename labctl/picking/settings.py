@@ -31,7 +31,7 @@ class PickerSettings:
     """
 
     trigger_us: float = 2.0
-    detection: float = 7.0
+    detection: float = 5.5
     ripple: float = 0.01
     memory: float = 0.4
     same_lobe: float = 0.22
@@ -47,32 +47,32 @@ class PickerSettings:
     sure: float = 0.9
     sure_negative_poisson: float = 0.99
 
-    p_base: float = 0.04
-    p_jump: float = 0.99
-    p_lasting: float = 1.15
-    p_lead: float = 1.58
-    p_swing_before: float = -4.99
-    p_feeble: float = -2.0
-    p_earlier_lobe: float = -0.87
-    p_earlier_rise: float = -1.89
-    p_earlier_size: float = -2.4
+    p_base: float = 0.19
+    p_jump: float = 0.98
+    p_lasting: float = 1.08
+    p_lead: float = 1.51
+    p_swing_before: float = -5.32
+    p_feeble: float = -2.02
+    p_earlier_lobe: float = -0.98
+    p_earlier_rise: float = -1.96
+    p_earlier_size: float = -2.25
 
-    s_base: float = 0.42
-    s_dominant: float = 4.24
-    s_rise: float = 1.38
-    s_lead: float = -1.34
-    s_contrast: float = -1.46
-    s_kink: float = 0.96
-    s_swing_before: float = -4.74
-    s_small_swing: float = 1.18
-    s_lobe_before: float = -1.34
-    s_earlier_size: float = -1.75
-    s_feeble: float = -2.48
-    s_growth: float = 0.98
-    s_swelling: float = 1.4
-    s_too_soon: float = -1.66
-    s_precursor: float = 1.55
-    s_low_vp_vs: float = -4.05
+    s_base: float = 0.38
+    s_dominant: float = 4.02
+    s_rise: float = 1.33
+    s_lead: float = -1.11
+    s_contrast: float = -1.47
+    s_kink: float = 0.99
+    s_swing_before: float = -4.48
+    s_small_swing: float = 1.12
+    s_lobe_before: float = -1.3
+    s_earlier_size: float = -1.78
+    s_feeble: float = -2.49
+    s_growth: float = 0.88
+    s_swelling: float = 1.41
+    s_too_soon: float = -1.64
+    s_precursor: float = 1.53
+    s_low_vp_vs: float = -5.2
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
