@@ -180,4 +180,4 @@ def decode_readings(text: str | bytes) -> list[PickedStep]:
 
 def _decode_pick(stored: dict[str, Any]) -> Pick:
     others = tuple(RunnerUp(*pair) for pair in stored.get("runners_up", ()))
-    return Pick(**stored | {"flags": tuple(stored["flags"]), "runners_up": others})
+    return replace(Pick(**stored), flags=tuple(stored["flags"]), runners_up=others)

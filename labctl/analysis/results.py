@@ -229,7 +229,8 @@ def tabulate(
         rows.append({name: cells[name] for name in COLUMNS})
     label_branches(rows)
     contributors = [(add, run if logs else None) for add in _ADDITIONS]
-    for contribute, folder in (*contributors, (partial(q_columns, keep=keep), run)):
+    contributors.append((partial(q_columns, keep=keep), run))
+    for contribute, folder in contributors:
         addition = contribute(Draft(sample, calibration, readings, rows, estimates, folder))
         addition.add_to(rows)
         estimates |= addition.measured

@@ -28,7 +28,9 @@ def windowed_aic(
         soonest = (zero_times or {}).get(wave, 0.0) + (length or 0.0) / _FASTEST[wave]
         p_times = {i: p.time for i, p in enumerate(picks.get("p", ())) if p and p.time}
         picks[wave] = [
-            trace and _pick(trace, max(soonest, _CROSSTALK, _LEAST_RATIO * p_times.get(index, 0)))
+            _pick(trace, max(soonest, _CROSSTALK, _LEAST_RATIO * p_times.get(index, 0)))
+            if trace
+            else None
             for index, trace in enumerate(traces[wave])
         ]
     return picks

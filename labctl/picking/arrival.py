@@ -89,6 +89,14 @@ class _View:
             np.abs(self.smooth), self.edges[:-1]
         ).tolist()
 
+    def recorded(self) -> tuple[Array, int]:
+        """`values` before they were averaged in blocks, and the size of a block."""
+        signal, count = self.signal, len(self.values)
+        factor = max(round(signal.dt / signal.source_dt), 1)
+        blocks = signal.recorded[self.start * factor :][: count * factor].reshape(count, factor)
+        baseline = signal.values[self.start :][:count] - self.values
+        return (blocks - baseline[:, None]).ravel(), factor
+
     def lobe_at(self, index: int) -> int:
         return min(int(np.searchsorted(self.edges, index, "right")), len(self.heights)) - 1
 
@@ -180,13 +188,21 @@ def read_lobes(signal: Resampled, time: float, polarity: int = 0) -> Lobes:
 def _fit(view: _View, lobe: int, lobes: Lobes) -> tuple[float, float, float] | None:
     top = view.crest(lobe)[0]
     scale = lobes.polarity / lobes.first
-    flank = view.smooth[: top + 1] * scale
+    # Smoothing widens a sharp flank, and a quiet record has no need of it.
+    quiet = 40 * view.values[: view.quiet].std() < lobes.first
+    flank = (view.values if quiet else view.smooth)[: top + 1] * scale
     low, half, high = (_crossing(flank, level) for level in (0.3, 0.55, 0.8))
     if low is None or half is None or high is None:
         return None
     width = 2 * (high - low)
     noise = view.noise / lobes.first * np.sqrt(view.signal.noise_span / view.signal.dt)
-    return fit_break(view.values * scale, half - 0.05 * width, width, float(noise), view.rung(lobe))
+    # Block means would round a sharp foot, so the fit is to the samples as recorded.
+    values, factor = view.recorded()
+    shift, rung = (factor - 1) / 2, view.rung(lobe)
+    rung = rung and (rung[0] * factor + shift, rung[1] * factor)
+    middle = (half - 0.05 * width) * factor + shift
+    at, sd, shape = fit_break(values * scale, middle, width * factor, noise * factor**0.5, rung)
+    return (at - shift) / factor, sd / factor, shape / factor
 
 
 def _crossing(flank: Array, level: float) -> float | None:

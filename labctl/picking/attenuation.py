@@ -22,7 +22,7 @@ from labctl.picking.pick import (
     UNRESOLVED,
     Pick,
 )
-from labctl.picking.signal import Array, Recording, Signal, cubic, vertex
+from labctl.picking.signal import Array, Recording, Resampled, cubic, vertex
 from labctl.trace import Trace
 
 _WINDOW = 3.0, 7.0
@@ -138,8 +138,8 @@ class _Pulses:
 
     def __init__(
         self,
-        sample: Signal,
-        reference: Signal,
+        sample: Resampled,
+        reference: Resampled,
         time: float,
         reference_time: float,
         period: float,
@@ -162,7 +162,8 @@ class _Pulses:
     def spread(self, spreading: Spreading) -> None:
         """Make the reference's beam spread as the sample's does."""
         spectrum = np.fft.rfft(self._reference * self._window(2.5 * self._length))
-        self._reference = np.fft.irfft(spectrum * spreading(self._frequencies))
+        frequencies = np.asarray(self._frequencies, np.float64)
+        self._reference = np.fft.irfft(np.multiply(spectrum, spreading(frequencies)))
 
     def _ringing(self) -> float:
         """A window long enough for the reference's pulse to fade in."""
@@ -174,7 +175,7 @@ class _Pulses:
         end = faded[0] * self._dt if len(faded) else longest
         return float(min(max(1.4 * end, shortest), longest))
 
-    def _cut(self, signal: Signal, time: float) -> Array:
+    def _cut(self, signal: Resampled, time: float) -> Array:
         values = cubic(signal.values, (time + self._times - signal.t0) / signal.dt)
         quiet = (self._times > -3 * self._period) & (self._times < -self._period / 2)
         return np.asarray(values - np.median(values[quiet]))

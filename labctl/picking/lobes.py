@@ -163,7 +163,8 @@ def find_lobes(pyramid: Pyramid, ripple: float) -> LobeTable:
     # A flank that only eases on its way up is a piece of a longer one, which a coarser level has.
     natural &= np.minimum(steep[edges[1:] - 1], steep.take(edges[1:], mode="clip")) < steepest / 2
     kept = np.flatnonzero(natural & (heights[:-1] > 3 * pyramid.floor[level]))
-    start, end, height, width, level = (x[kept] for x in (edges, edges[1:], heights, width, level))
+    start, end, level = edges[kept], edges[kept + 1], level[kept]
+    height, width = heights[kept], width[kept]
     sign, windows = np.sign(smooth[end] - smooth[start]), _Windows(pyramid, slope, level)
     dt, cycle = pyramid.dt * 2.0**level, (4 * width).round().astype(np.intp)
 

@@ -38,6 +38,8 @@ class Resampled:
     source_dt: float
     volts: float
     """Per unit of `values`."""
+    recorded: Array
+    """The samples of which `values` are block means, or else `values` itself."""
 
     @property
     def cycle(self) -> int:
@@ -139,7 +141,8 @@ class Recording:
             clipped, dt = np.repeat(clipped, factor)[: len(volts)], dt / factor
         noise = np.sqrt(white / _noise_span(period, trace.dt))
         floor = max(noise, self.finest)
-        return Resampled(volts, clipped, t0, dt, period, float(floor), trace.dt, self.span)
+        fine = self.volts if dt > trace.dt else volts
+        return Resampled(volts, clipped, t0, dt, period, float(floor), trace.dt, self.span, fine)
 
 
 def _noise_span(period: float, dt: float) -> float:
@@ -188,6 +191,3 @@ def vertex(values: Array, index: int) -> float:
 def summits(values: Array) -> NDArray[np.intp]:
     """The indices of the local maxima."""
     return np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])) + 1
-
-
-Signal = Resampled

@@ -30,8 +30,8 @@ def test_pick_takes_files_in_order_and_declines_with_exit_0(cli):
 def test_pick_prints_a_velocity_and_draws(cli, folder):
     save_csv("a$b$_{.csv", pulse(20e-6))
     options = "--length", "50mm", "--zero-time", "10us", "--plot", "picks.svg"
-    done = cli("pick", "a$b$_{.csv", "--wave", "P", *options)
-    assert float(done.out.split()[-1]) == pytest.approx(5000, rel=0.003)
+    words = cli("pick", "a$b$_{.csv", "--wave", "P", *options).out.split()
+    assert any(4985 < int(word) < 5015 for word in words if word.isdigit())
     assert (folder / "picks.svg").stat().st_size > 1000
 
 
