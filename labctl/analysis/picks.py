@@ -134,7 +134,7 @@ def apply_corrections(run: RunDirectory, reading: PickedStep, corrections: InFor
             picks[wave] = _marked(picks[wave], "anchor")
             continue
         if correction.action == "reject" or correction.time is None:
-            picks[wave] = Pick(flags=("rejected",))
+            picks[wave] = _with_choices(Pick(flags=("rejected",)), picks[wave])
         else:
             by_hand = picking.pick_at(corrected_trace(run, correction), correction.time)
             picks[wave] = _marked(_with_choices(by_hand, picks[wave]), "manual")

@@ -1,5 +1,6 @@
 """Which picks need a person, and where one anchor would do the most good."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -30,6 +31,22 @@ def needing_a_person(picks: Picks, rows: Sequence[Mapping[str, Any]]) -> list[tu
             if pick and (pick.needs_review or impossible) and _DECIDED.isdisjoint(pick.flags):
                 found.append((wave, index))
     return found
+
+
+def choices(pick: Pick | None) -> list[float]:
+    """The first breaks on offer for a trace: the automatic one, and then its runners-up."""
+    if pick is None:
+        return []
+    own = [] if pick.time is None or "manual" in pick.flags else [pick.time]
+    return own + [other.time for other in pick.runners_up]
+
+
+def next_choice(pick: Pick | None, shown: float | None) -> float | None:
+    """The choice after the one at the time `shown`; the first if that is none of them."""
+    times = choices(pick)
+    # A saved time has been rounded to nine digits.
+    at = [n for n, time in enumerate(times) if math.isclose(time, shown or 0.0, rel_tol=1e-7)]
+    return times[(at[0] + 1) % len(times) if at else 0] if times else None
 
 
 def best_anchor(picks: Picks) -> AnchorAdvice | None:

@@ -107,7 +107,7 @@ class Recording:
     def dominant_period(self) -> float:
         """Of the octave with most energy above the noise, discounting the trigger's crosstalk."""
         factor = max(1, min(int(1 / (2 * _BAND[1] * self.trace.dt)), len(self.volts) // 256))
-        values, dt = _block_means(self.volts, factor), self.trace.dt * factor
+        values, dt = block_means(self.volts, factor), self.trace.dt * factor
         count = len(values)
         ramp = np.linspace(-1, 1, count)
         values = values - values.mean() - ramp * (values @ ramp) / (ramp @ ramp)
@@ -130,8 +130,8 @@ class Recording:
         t0, dt = trace.t0, trace.dt
         if per_period >= _SAMPLES_PER_PERIOD:
             factor = int(per_period / _SAMPLES_PER_PERIOD)
-            volts = _block_means(volts, factor)
-            clipped = _block_means(clipped.astype(np.float64), factor) > 0
+            volts = block_means(volts, factor)
+            clipped = block_means(clipped.astype(np.float64), factor) > 0
             t0, dt = t0 + dt * (factor - 1) / 2, dt * factor
             white = white_noise(volts) ** 2 * dt
         else:
@@ -149,7 +149,7 @@ def _noise_span(period: float, dt: float) -> float:
     return float(np.hypot(2 * np.sqrt(np.pi) * _SMOOTHING * period, dt))
 
 
-def _block_means(values: Array, size: int) -> Array:
+def block_means(values: Array, size: int) -> Array:
     if size == 1:
         return values
     return np.asarray(values[: len(values) // size * size].reshape(-1, size) @ np.ones(size) / size)

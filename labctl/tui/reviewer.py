@@ -5,10 +5,10 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from pathlib import Path
 
 from labctl import analysis
+from labctl.analysis.review import needing_a_person
 from labctl.errors import InputError
 from labctl.store.run import RunDirectory
 from labctl.trace import Trace, Wave
-from labctl.tui.rows import flagged_picks
 from labctl.tui.wording import explain
 
 REASON = "judged by eye in labctl tui"
@@ -21,7 +21,8 @@ class Reviewer:
     def __init__(self, path: Path, analyst: Executor, changed: Callable[[], object]) -> None:
         self.path = path
         self.results: analysis.Results | None = None
-        self.flagged: list[tuple[int, int]] = []
+        self.flagged: list[tuple[Wave, int]] = []
+        """The picks that need a person, by wave and place in the run."""
         self.status = ""
         """What is being done, or was done last."""
         self.failed = False
@@ -67,7 +68,7 @@ class Reviewer:
         def attempt() -> None:
             try:
                 results = work()
-                self.flagged = flagged_picks(results.rows)
+                self.flagged = needing_a_person(results.picks, results.rows)
                 self.results, self.status, self.failed = results, done, False
             except Exception as error:
                 # Whatever goes wrong in analysis, a run in progress must not be disturbed by it.

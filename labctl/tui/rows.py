@@ -14,8 +14,6 @@ from labctl.tui.wording import PressureUnit, fixed, time_axis
 
 Row = Mapping[str, Any]
 
-# Flags that record a person's decision, and so need no second look.
-_DECIDED = {"manual", "anchor", "rejected"}
 _LEGEND = {"▲": "loading", "▽": "unloading", "?": "ambiguous"}
 _BRIEF_LEGEND = {"▲": "up", "▽": "down", "?": "doubt"}
 _SHAPES = ("▲▽", "●○", "■□", "★☆", "▶▷", "◀◁")
@@ -43,16 +41,6 @@ def wave_flags(row: Row, wave: Wave) -> list[str]:
         return []
     flags = str(row["flags"]).split(";")
     return [flag.removeprefix(f"{wave}:") for flag in flags if flag.startswith(f"{wave}:")]
-
-
-def flagged_picks(rows: Sequence[Row]) -> list[tuple[int, int]]:
-    """The picks that need a look, each as its wave's place in `WAVES` and its row's, in order."""
-    return [
-        (place, index)
-        for place, wave in enumerate(WAVES)
-        for index, row in enumerate(rows)
-        if (flags := wave_flags(row, wave)) and _DECIDED.isdisjoint(flags)
-    ]
 
 
 def pascals(row: Row, name: str) -> float | None:

@@ -30,6 +30,10 @@ class Lane:
     note: str = ""
     """Written in the lane's top right corner."""
     chosen: bool = False
+    behind: Sequence[Trace] = ()
+    """Drawn faintly under the trace."""
+    others: Sequence[float] = ()
+    """Other times where the pick could be."""
 
 
 def whole_window(traces: Sequence[Trace]) -> Window:
@@ -111,8 +115,13 @@ class TraceStack(Drawing):
         draw_x_axis(canvas, self._across, "µs")
 
     def _draw_lane(self, canvas: Canvas, lane: Lane, rows: range) -> None:
+        for trace in lane.behind:
+            self._draw_trace(canvas, trace, rows, "faint")
         if lane.trace is not None:
             self._draw_trace(canvas, lane.trace, rows, lane.ink)
+        for time in lane.others:
+            if (column := self._across.cell(time * 1e6)) >= self._gutter:
+                canvas.text(column, rows[-1], "△", "mark")
         top = rows.start + max(0, (len(rows) - len(lane.labels)) // 2)
         for row in rows:
             label = lane.labels[row - top] if 0 <= row - top < len(lane.labels) else ""

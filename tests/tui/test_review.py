@@ -2,6 +2,7 @@
 
 import csv
 import tomllib
+from dataclasses import replace
 
 import pytest
 
@@ -9,6 +10,7 @@ from labctl import analysis
 from labctl.store.run import RunDirectory
 from labctl.store.step import Conditions, Step, StepRecord
 from labctl.trace import Trace
+from tests.synthetic import PLUG, pulse
 from tests.tui.driving import operating, piloted, reviewing
 
 
@@ -110,3 +112,68 @@ async def test_a_run_that_cannot_be_read_says_why_and_another_can_be_opened(run,
         await operator.sees("● broken", "● finished")
         await operator.press("f", "enter")
         await opened(operator)
+
+
+@pytest.fixture
+def doubtful(tmp_path):
+    """P is clear but clipped. S1 has two like arrivals, of which the later is S."""
+    run = RunDirectory.create(tmp_path / "doubtful", {"sample.toml": PLUG})
+    for number in (1, 2, 3):
+        p, s = pulse((12 - number / 5) * 1e-6, number), pulse((30 - number) * 1e-6, number)
+        early = pulse((22 - number) * 1e-6, noise=0)
+        traces = {
+            "p": replace(p, volts=p.volts.clip(-0.4, 0.4)),
+            "s1": replace(s, volts=s.volts + 0.75 * early.volts),
+        }
+        run.write_step(Step(StepRecord(number, Conditions(number * 3e6)), traces))
+    analysis.analyze(run.path)
+    return run.path
+
+
+@piloted
+async def test_a_doubtful_wave_is_settled_in_a_few_keys(doubtful):
+    assert all("p:clipped" in r["flags"] and "s1:ambiguous" in r["flags"] for r in table(doubtful))
+    async with operating(reviewing(doubtful), "review") as operator:
+        await opened(operator)
+        await operator.press("n")
+        await operator.sees("Step 1 (1 of 3) · S1", "3 flagged", "△", "% sure")
+        await operator.press("A")
+        page = operator.app.review
+        advised = f"An anchor on S1 of step {page.index + 1} should settle 2 more"
+        assert any(advised in warning for warning in page.results.warnings)
+        await operator.until(lambda: page.trace is not None)
+        wanted, seen = 29 - page.index, []
+        for _ in range(5):  # Once round, and on to the later arrival.
+            await operator.press("space")
+            await operator.until(lambda: not page.reviewer.busy and "saving" not in operator.screen)
+            seen.append(float(table(doubtful)[page.index]["ts1_us"]))
+            if len(seen) > 1 and abs(seen[-1] - wanted) < 0.05:
+                break
+        assert any(abs(time - (wanted - 8)) < 0.05 for time in seen)
+        await operator.press("a")
+        await operator.sees("Saved: anchor", "0 flagged")
+    assert [float(row["ts1_us"]) for row in table(doubtful)] == pytest.approx(
+        [29, 28, 27], abs=0.05
+    )
+
+
+@piloted
+async def test_overlay_and_filter_change_the_drawing_alone_and_enter_accepts(doubtful):
+    def drawn():
+        return [cell for cell in operator.screen if "⠀" < cell <= "⣿"]
+
+    before = table(doubtful)
+    async with operating(reviewing(doubtful), "review") as operator:
+        await opened(operator)
+        await operator.press("w", "down")
+        await operator.until(lambda: operator.app.review.trace is not None)
+        await operator.sees("Step 2 (2 of 3) · S1", "?")
+        for key, title in (("v", "neighbours"), ("v", "aligned"), ("f", "low-"), ("f", "band-")):
+            last = drawn()
+            await operator.press(key)
+            await operator.sees(title)
+            await operator.until(lambda last=last: drawn() != last)
+        assert table(doubtful) == before
+        await operator.press("enter")
+        await operator.sees("Saved: pick on step 2 S1", "2 flagged")
+    assert float(table(doubtful)[1]["ts1_us"]) == pytest.approx(float(before[1]["ts1_us"]))

@@ -1,8 +1,10 @@
 """Review: the stack of traces of any run, and a person's corrections to its picks."""
 
-from dataclasses import dataclass
+import statistics
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import ClassVar
+from typing import ClassVar, TypeVar
 
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
@@ -12,6 +14,8 @@ from textual.message import Message
 from textual.timer import Timer
 
 from labctl.analysis import Action, Results
+from labctl.analysis.review import best_anchor, choices, next_choice
+from labctl.picking.display import DISPLAY_FILTERS, DisplayFilter, filtered
 from labctl.trace import WAVES, Trace, Wave
 from labctl.tui.canvas import round_step
 from labctl.tui.chart import Chart
@@ -25,19 +29,29 @@ from labctl.tui.station import Station
 from labctl.tui.traces import Lane, TraceStack, Window, arrival_window, whole_window, zoomed
 from labctl.tui.wording import one_line
 
-_VIEW_KEYS = "+ - zoom · , . pan · [ ] gain · 0 fit"
+_T = TypeVar("_T")
+_VIEW_KEYS = "+ - zoom · , . pan · [ ] gain · 0 fit · v overlay · f filter"
+_OVERLAYS = "", "neighbours", "neighbours, aligned"
 _SAVE_AFTER = 0.4
 """Seconds of quiet that end a movement by key, so that one movement is one correction."""
 
 
 @dataclass(frozen=True)
 class _Move:
+    """Where a pick has been moved to, until the results have it."""
+
     step: int
     wave: Wave
     time: float
 
 
+def _after(item: _T, ring: Sequence[_T]) -> _T:
+    return ring[(ring.index(item) + 1) % len(ring)]
+
+
 class ReviewPage(Page):
+    """One wave's traces through a run, with the chosen one enlarged and its pick open to change."""
+
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("up", "step(-1)", show=False),
         Binding("down", "step(1)", "Step", key_display="↑↓"),
@@ -46,8 +60,11 @@ class ReviewPage(Page):
         Binding("home", "step(-1000000)", show=False),
         Binding("end", "step(1000000)", show=False),
         Binding("w", "wave", "Wave", tooltip="The next of P, S1 and S2"),
-        Binding("n", "flagged(1)", "Next flag", tooltip="The next pick that needs a look"),
+        Binding("n", "flagged(1)", "Next flag", tooltip="The next pick that needs a person"),
         Binding("N", "flagged(-1)", show=False),
+        Binding("space", "runner_up", "Runner-up", tooltip="Move the pick to the next best place"),
+        Binding("enter", "correct('pick')", "Accept", False, tooltip="The pick is right as it is"),
+        Binding("A", "advice", "Where to anchor", False, tooltip="It would settle the most picks"),
         Binding("left", "nudge(-1)", show=False),
         Binding("right", "nudge(1)", "Move pick", key_display="←→"),
         Binding("shift+left", "nudge(-10)", show=False),
@@ -69,6 +86,8 @@ class ReviewPage(Page):
         Binding("left_square_bracket", "gain(0.5)", show=False),
         Binding("right_square_bracket", "gain(2)", show=False),
         Binding("0", "fit", show=False),
+        Binding("v", "overlay", "Overlay", False, tooltip="Draw the neighbouring steps too"),
+        Binding("f", "filter", "Filter", False, tooltip="Filter the traces as they are drawn"),
         Binding("i", "notes", "Notes", tooltip="Corrections, notes and warnings"),
         Binding("o", "app.open_run", "Open"),
     ]
@@ -86,6 +105,8 @@ class ReviewPage(Page):
         self._unit = station.unit
         self._window: Window | None = None
         self._gain = 1.0
+        self._overlay = _OVERLAYS[0]
+        self._filter: DisplayFilter = "none"
         self._move: _Move | None = None
         self._unsaved: Timer | None = None
         self._stack = TraceStack(id="stack", gutter=13)
@@ -194,8 +215,17 @@ class ReviewPage(Page):
 
     def _show_traces(self, reviewer: Reviewer, results: Results) -> None:
         near, wave = self._stacked(results), self.wave
-        traces = reviewer.traces([(results.records[i].number, wave) for i in near])
-        lanes = [self._lane(results, i, trace) for i, trace in zip(near, traces, strict=True)]
+        beside = [i for i in (self.index - 1, self.index + 1) if 0 <= i < len(results.records)]
+        wanted = sorted({*near, *beside})
+        held = reviewer.traces([(results.records[i].number, wave) for i in wanted])
+        notes = [pick.frequency for pick in results.picks[wave] if pick and pick.frequency]
+        frequency = statistics.median(notes) if notes else None
+        traces = {
+            i: filtered(trace, self._filter, frequency)
+            for i, trace in zip(wanted, held, strict=True)
+            if trace is not None
+        }
+        lanes = [self._lane(results, i, traces.get(i)) for i in near]
         window = self._view() or (0.0, 1e-4)
         self._stack.show_lanes(lanes, window, self._gain)
         waves = " ".join(f"[{w.upper()}]" if w == wave else w.upper() for w in WAVES)
@@ -210,11 +240,21 @@ class ReviewPage(Page):
             f"{label} {unit.number(pascals(row, key)):>7}"
             for label, key in (("Pc", "confining"), ("Pp", "pore"), ("Pd", "differential"))
         ]
-        self._detail.show_lanes([Lane(labels, chosen.trace, chosen.pick, wave)], window, self._gain)
+        behind = [self._overlaid(i, traces[i]) for i in beside if self._overlay and i in traces]
+        others = choices(results.picks[wave][self.index])
+        lane = Lane(labels, chosen.trace, chosen.pick, wave, behind=behind, others=others)
+        self._detail.show_lanes([lane], window, self._gain)
         self._detail.border_title = (
             f"Step {row['step']} ({self.index + 1} of {len(results.rows)}) · {wave.upper()}"
             f" · {row.get('path') or ''} · gain ×{self._gain:g}"
+            + "".join(f" · {on}" for on in (self._filter, self._overlay) if on not in ("", "none"))
         )
+
+    def _overlaid(self, index: int, trace: Trace) -> Trace:
+        own, theirs = self._pick_time(self.index), self._pick_time(index)
+        if self._overlay != _OVERLAYS[-1] or own is None or theirs is None:
+            return trace
+        return replace(trace, t0=trace.t0 + own - theirs)
 
     def _lane(self, results: Results, index: int, trace: Trace | None) -> Lane:
         row, chosen = results.rows[index], index == self.index
@@ -283,18 +323,42 @@ class ReviewPage(Page):
         self._choose(self.index + by, self.wave)
 
     def action_wave(self) -> None:
-        self._choose(self.index, WAVES[(WAVES.index(self.wave) + 1) % len(WAVES)])
+        self._choose(self.index, _after(self.wave, WAVES))
 
     def action_flagged(self, direction: int) -> None:
         """Go to the next flagged pick: down this wave's stack, then down the next wave's."""
-        flagged = (self.reviewer.flagged if self.reviewer else [])[::direction]
+        waiting = self.reviewer.flagged if self.reviewer else []
+        flagged = [(WAVES.index(wave), index) for wave, index in waiting][::direction]
         if not flagged:
-            self.notify("No pick is flagged.")
+            self.notify("No pick needs a person.")
             return
         here = (WAVES.index(self.wave), self.index)
         onward = (pick for pick in flagged if (pick > here if direction > 0 else pick < here))
         place, index = next(onward, flagged[0])
         self._choose(index, WAVES[place])
+
+    def action_advice(self) -> None:
+        if not (self.results and (advice := best_anchor(self.results.picks))):
+            self.notify("No anchor would settle other picks.")
+            return
+        self._choose(advice.place, advice.wave)
+        self.notify(f"An anchor here should settle {advice.settles} more. Check it, and press a.")
+
+    def action_runner_up(self) -> None:
+        pick = self.results.picks[self.wave][self.index] if self.results else None
+        shown = self._pick_time(self.index)
+        if (time := next_choice(pick, shown)) in (None, shown):
+            self.notify("This pick has no runner-up.")
+        elif time is not None:
+            self._move_pick(time)
+
+    def action_overlay(self) -> None:
+        self._overlay = _after(self._overlay, _OVERLAYS)
+        self.show()
+
+    def action_filter(self) -> None:
+        self._filter = _after(self._filter, DISPLAY_FILTERS)
+        self.show()
 
     def _zoom(self, factor: float, about: float | None, shift: float = 0.0) -> None:
         if (window := self._view()) and (trace := self.trace):
@@ -368,9 +432,10 @@ class ReviewPage(Page):
     def action_correct(self, action: Action) -> None:
         if not (self._editable() and self.reviewer and self.results):
             return
-        time = self._pick_time(self.index) if action == "anchor" else None
-        if action == "anchor" and time is None:
-            self.notify("There is no pick to anchor. Place one first.", severity="warning")
+        timed = action in ("anchor", "pick")
+        time = self._pick_time(self.index) if timed else None
+        if timed and time is None:
+            self.notify("There is no pick here. Place one first.", severity="warning")
             return
         self._cancel_save()
         self.reviewer.correct(self.results.records[self.index].number, self.wave, action, time)
