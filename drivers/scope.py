@@ -217,6 +217,8 @@ class ScpiScope(ABC):
                 record = download()
                 if zlib.crc32(record.volts.data) != self._last_record:
                     return record
+                if _is_noisy(record.volts):  # a clean record can repeat, but noise cannot
+                    self._observed["arming"] = "slow"
             for _ in range(_ARMING_POLLS):
                 self._scpi.link.clock.sleep(_POLL)
                 if not stopped():

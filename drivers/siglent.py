@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from drivers.assumptions import Assumption
+from drivers.assumptions import Assumption, Assumptions
 from drivers.errors import BadReading, SettingRefused
 from drivers.roles import ScopeSetup, Waveform
-from drivers.scope import ARMING, ScpiScope, scaled, step_up, sync_edge, sync_scale
+from drivers.scope import ScpiScope, scaled, step_up, sync_edge, sync_scale
 from drivers.transport.link import Link
 from drivers.transport.scpi import Scpi
 from drivers.transport.settings import LinkSettings
@@ -28,7 +28,8 @@ class SiglentSds(ScpiScope):
     """
 
     link_defaults = LinkSettings(timeout=5.0)
-    assumptions = ARMING | {
+    assumptions: Assumptions = {
+        "arming": Assumption("slow", "it still says Stop for a moment after it is armed"),
         "external_name": Assumption("EX", "the external trigger input is called EX"),
         "delay_sign": Assumption("centre", "the delay is the time at the screen's centre"),
         "block_length": Assumption("bytes", "a block of words states its length in bytes"),

@@ -14,7 +14,7 @@ from labctl.bench.acquisition import voltage_ratings
 from labctl.bench.heads import drive_frequencies, head_of
 from labctl.bench.rig import Rig
 from labctl.bench.tasks import Mount
-from labctl.clock import Clock, VirtualClock
+from labctl.clock import RigClock, VirtualClock
 from labctl.config.calibration import Calibration
 from labctl.config.rig import RigConfig
 from labctl.config.sample import Sample
@@ -199,7 +199,7 @@ def watch_lab(config: RigConfig) -> ServedLab:
 
 
 def _session(
-    config: RigConfig, lab: AnyLab | None, clock: Clock, operator: Operator | None
+    config: RigConfig, lab: AnyLab | None, clock: RigClock, operator: Operator | None
 ) -> drivers.Session:
     wire_log = None if config.wire_log is None else config.resolve(config.wire_log)
     delay = getattr(config.virtual, "reply_delay", 0.0)
@@ -215,7 +215,7 @@ def _open_instruments(
     config: RigConfig,
     names: Iterable[str],
     lab: AnyLab | None,
-    clock: Clock,
+    clock: RigClock,
     operator: Operator | None = None,
     on_failure: OnFailure | None = None,
 ) -> Iterator[dict[str, Any]]:
@@ -269,7 +269,7 @@ def connect(
 ) -> Iterator[Rig]:
     """Open the drivers: to `lab`, or with None to the real instruments. It takes no lock."""
     frequencies = drive_frequencies(config, head_of(config)) if signals else {}
-    clock = Clock() if lab is None else lab.clock
+    clock = RigClock() if lab is None else lab.clock
     names = [name for name in config.instruments if signals or name not in SIGNAL_PATH]
     with _open_instruments(config, names, lab, clock, operator) as instruments:
         rig = Rig(config, clock, instruments, frequencies, length, lab)
@@ -307,7 +307,7 @@ def check_rig(
         lab = None
         if config.virtual is not None:
             lab = stack.enter_context(open_lab(config, sample, mount=mount))
-        clock = Clock() if lab is None else lab.clock
+        clock = RigClock() if lab is None else lab.clock
         instruments = stack.enter_context(
             _open_instruments(config, config.instruments, lab, clock, operator, note)
         )

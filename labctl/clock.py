@@ -206,6 +206,3 @@ class VirtualClock(RigClock):
         now = self.now()
         skipped = max(min(self._skip_to, waiter.deadline) - now, 0.0)
         return skipped / self._speed + (waiter.deadline - now - skipped)
-
-
-Clock = RigClock

@@ -34,7 +34,7 @@ _CLASSES = {
     "eurotherm": "eurotherm:EurothermEmulator",
     "julabo": "julabo:JulaboEmulator",
     "keller": "keller:KellerGauge",
-    "keysight-34970a-scanner": "keysight_scanner:Keysight34970AScanner",
+    "keysight-34970a-scanner": "keysight_scanner:Keysight34970AScannerEmulator",
 }
 EMULATORS = tuple(_CLASSES)
 

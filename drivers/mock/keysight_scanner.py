@@ -170,6 +170,3 @@ class Keysight34970AScannerEmulator(Keysight34970AEmulator):
         if setup["function"] == "TC" and setup["junction"] != "INTernal":
             celsius -= _JUNCTION
         return {"C": celsius, "F": 32 + 1.8 * celsius, "K": celsius + 273.15}[setup["unit"]]
-
-
-Keysight34970AScanner = Keysight34970AScannerEmulator

@@ -75,7 +75,8 @@ class LeCroyEmulator(ScopeEmulator):
         self.front_end("C#:OFST", "offset", Number(-400, 400), 0.0)
         self.front_end("C#:CPL", "coupling", Word("AC", "DC", "GND"), "DC")
         self.setting("C#:CPL", "input", Word(*_COUPLINGS), "D1M", self._couple)
-        self.command("BWL", ask=lambda _: ",".join(f"C{n},OFF" for n in range(1, 5)))
+        for header in ("BWL", "C#:BWL"):
+            self.command(header, ask=lambda _: ",".join(f"C{n},OFF" for n in range(1, 5)))
         self.front_end("TDIV", "seconds", Number(2e-9, 50, nearest_step(1, 2, 5)), 5e-6)
         self.front_end("TRDL", "delay", Number(-500, 500), 0.0)
         self.front_end("MSIZ", "points", Number(500, 1e7, nearest_step(1, 2.5, 5)), 1e5)

@@ -8,7 +8,7 @@ from typing import Any
 from drivers.roles import Heater, Pulser, Pump, Scope, Sensor, Switch
 from labctl.bench import acquisition
 from labctl.bench.surroundings import Surroundings
-from labctl.clock import Clock
+from labctl.clock import RigClock
 from labctl.config.rig import RigConfig
 from labctl.errors import InputError
 from labctl.trace import Trace, Wave
@@ -22,7 +22,7 @@ class Rig:
     def __init__(
         self,
         config: RigConfig,
-        clock: Clock,
+        clock: RigClock,
         instruments: Mapping[str, Any],
         frequencies: Mapping[Wave, float],
         length: float | None = None,

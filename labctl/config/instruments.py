@@ -139,9 +139,6 @@ class InstrumentConfig(toml.Table):
         return self
 
 
-Instrument = InstrumentConfig
-
-
 class ScopeConfig(InstrumentConfig):
     """The `[scope]` table."""
 

@@ -27,7 +27,7 @@ from labctl.config.fields import (
 )
 from labctl.config.instruments import (
     HeaterConfig,
-    Instrument,
+    InstrumentConfig,
     PulserConfig,
     PumpConfig,
     ScopeConfig,
@@ -262,7 +262,7 @@ class RigConfig(toml.Document):
                 raise KeyProblem("pulser", cause)
 
     @property
-    def instruments(self) -> dict[str, Instrument]:
+    def instruments(self) -> dict[str, InstrumentConfig]:
         """Those that the rig has, by the name of their table."""
         tables = {name: found for name in _TABLES if (found := getattr(self, name)) is not None}
         return tables | {f"sensors.{name}": sensor for name, sensor in self.sensors.items()}

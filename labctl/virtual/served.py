@@ -16,7 +16,7 @@ from typing import Any
 
 from labctl.atomic import write_atomic
 from labctl.bench.tasks import Task
-from labctl.clock import Clock, VirtualClock
+from labctl.clock import RigClock, VirtualClock
 from labctl.config.virtual import FaultConfig
 from labctl.errors import RunFault
 from labctl.trace import Wave
@@ -32,7 +32,7 @@ _TIMEOUT = 30.0
 _LONGEST_LEAP = 2000.0
 
 
-class LedClock(Clock):
+class LedClock(RigClock):
     """Runs at `speed` when left alone. While a controller leads, it shows that one's time."""
 
     def __init__(self, start: float, speed: float) -> None:
@@ -132,7 +132,7 @@ class ServedLab(VirtualSurroundings):
             raise _gone(error) from None
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._replies = self._socket.makefile("rb")
-        self.clock: Clock = Clock()
+        self.clock: RigClock = RigClock()
         if leads:
             self.clock = VirtualClock(self._ask("time"), speed, self._tell_time)
         self.connections: dict[str, tuple[str, dict[str, Any]]] = self._ask("connections")

@@ -54,7 +54,8 @@ def test_the_cut_out_and_a_power_cut_are_faults(emulated):
     bench.send(b"out_mode_05 0\r")
     bench.sleep(1)
     assert heater.status().fault == "stopped"
-    heater.set_temperature(390.0)
+    with pytest.raises(SettingRefused, match="PROTECTOR ALARM"):
+        heater.set_temperature(390.0)
     assert "protector" in heater.status().fault
 
 

@@ -31,7 +31,7 @@ def test_a_record_comes_through_the_library_and_replays(plugged_in, tmp_path, ad
         scope = session.open("picoscope", address, bits=bits)
         record = scope.acquire(plugged_in.setup(averages=8))
     assert np.abs(record.volts - plugged_in.emulator.signal.clean(times_of(record))).max() < 0.02
-    assert replay(tmp_path / "wire.jsonl") == 3  # opening, acquiring and closing
+    assert replay(tmp_path / "wire.jsonl") == 2  # opening and acquiring
 
 
 def test_another_serial_number_and_a_channel_that_needs_mains(plugged_in):

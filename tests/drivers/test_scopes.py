@@ -61,7 +61,7 @@ def test_a_level_through_a_tenfold_probe_reads_as_on_the_screen(emulated, model)
 def test_five_samples_span_four_steps_about_the_trigger(emulated, model, preamble):
     bench = emulated(model)
     data = b"#15" + bytes(5) if model == "tek-tds2000" else b"#210" + bytes(10)
-    faults.edit_reply(bench.emulator, lambda _: preamble, match=b"YMU?", times=2)
+    faults.edit_reply(bench.emulator, lambda _: preamble, match=b"YMU?", times=3)
     faults.edit_reply(bench.emulator, lambda _: data + b"\n", match=b"CURV?")
     assert times_of(bench.open().fetch()) * 1e6 == pytest.approx([-2, -1, 0, 1, 2])
 

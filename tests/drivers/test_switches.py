@@ -1,5 +1,6 @@
 """Under each reading of the sources, a driver works and says what it saw, or names the cause."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +18,7 @@ from tests.drivers.trials import WORK, eventually
 # What the plain work of a trial does not bring to light.
 UNSEEN = {"clip_code", "clip_codes", "averaged_points", "offset_sign", "counts_per_psi"}
 UNSEEN |= {"minimum_query", "below_minimum", "while_running", "range_units", "units_reply"}
-UNSEEN |= {"min_psi", "refusal", "ramp_unit"}
+UNSEEN |= {"min_psi", "refusal", "ramp_unit", ("siglent-sds", "delay_sign")}
 
 
 def ready(bench, chosen):
@@ -48,7 +49,7 @@ def test_each_setting_works_or_is_named_before_anything_moves(emulated, model, n
     assert set(seen) <= set(driver.assumptions)
     known = {key: found for key, found in seen.items() if key in bench.emulator.switch}
     assert known == {key: truth(bench.emulator, key) for key in known}
-    if name in driver.assumptions and name not in UNSEEN and model != "siglent-sds":
+    if name in driver.assumptions and name not in UNSEEN and (model, name) not in UNSEEN:
         assert name in seen
 
 
@@ -73,7 +74,7 @@ def test_a_step_that_lags_a_new_record_length_is_not_believed(emulated, model):
     ("model", "match", "edit"),
     [
         ("tek-tds2000", b"YMU?", lambda r: r.replace(b"4.0E-8", b"4.0E-7")),
-        ("keysight-dsox", b"PRE?", lambda r: r.replace(b"E-008", b"E-007", 1)),
+        ("keysight-dsox", b"PRE?", lambda r: re.sub(rb"E-00[89]", b"E-007", r, count=1)),
         ("siglent-sds", b"PRE?", lambda r: r[:187] + np.float32(1e-7).tobytes() + r[191:]),
     ],
 )

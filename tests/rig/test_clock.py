@@ -1,7 +1,7 @@
 import threading
 import time
 
-from labctl.clock import Clock, VirtualClock
+from labctl.clock import RigClock, VirtualClock
 
 
 def test_sleepers_wake_in_order_of_their_times():
@@ -48,6 +48,6 @@ def test_a_paced_clock_takes_real_time_for_a_wait():
 
 
 def test_a_real_flag_is_set_from_another_thread():
-    flag = Clock().flag()
+    flag = RigClock().flag()
     threading.Timer(0.01, flag.set).start()
     assert flag.wait(30)
