@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from drivers.assumptions import Assumption, Assumptions
+from drivers.assumptions import Assumption
 from drivers.errors import BadReading, SettingRefused
 from drivers.roles import ScopeSetup, Waveform
 from drivers.scope import ScpiScope, scaled, step_up, sync_edge, sync_scale
@@ -28,7 +28,7 @@ class SiglentSds(ScpiScope):
     """
 
     link_defaults = LinkSettings(timeout=5.0)
-    assumptions: Assumptions = {
+    assumptions: Mapping[str, Assumption] = {
         "arming": Assumption("slow", "it still says Stop for a moment after it is armed"),
         "external_name": Assumption("EX", "the external trigger input is called EX"),
         "delay_sign": Assumption("centre", "the delay is the time at the screen's centre"),

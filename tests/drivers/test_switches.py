@@ -74,7 +74,7 @@ def test_a_step_that_lags_a_new_record_length_is_not_believed(emulated, model):
     ("model", "match", "edit"),
     [
         ("tek-tds2000", b"YMU?", lambda r: r.replace(b"4.0E-8", b"4.0E-7")),
-        ("keysight-dsox", b"PRE?", lambda r: re.sub(rb"E-00[89]", b"E-007", r, count=1)),
+        ("keysight-dsox", b"PRE?", lambda r: re.sub(rb"E-0\d\d", b"E-007", r, count=1)),
         ("siglent-sds", b"PRE?", lambda r: r[:187] + np.float32(1e-7).tobytes() + r[191:]),
     ],
 )
