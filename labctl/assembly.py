@@ -47,6 +47,13 @@ def owning(config: RigConfig) -> AbstractContextManager[None]:
     return locks.holding_all(config, own)
 
 
+def memory_file(config: RigConfig) -> Path | None:
+    """Where the rig's latches outlive the process. A virtual rig with no file has none."""
+    if config.virtual is None:
+        return locks.memory_by_pump(config)
+    return config.path and locks.state_folder(config.path) / "memory.json"
+
+
 def takes_real_time(config: RigConfig) -> bool:
     """A virtual rig does only if it has a speed, or is being served."""
     if config.virtual is None or config.virtual.speed is not None:

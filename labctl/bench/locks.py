@@ -50,10 +50,7 @@ def state_folder(rig_file: Path) -> Path:
 
 
 def memory_file(config: RigConfig) -> Path | None:
-    """Where a rig's latches outlive the process. A virtual rig with no file has none.
-
-    Like the lock, a real rig's goes by its pump, whichever file names that.
-    """
+    """Like the lock, a real rig's goes by its pump, whichever file names that."""
     if config.virtual is not None:
         return config.path and state_folder(config.path) / "memory.json"
     address = config.confining_pump and config.confining_pump.address
@@ -87,6 +84,13 @@ def locks_of(config: RigConfig) -> dict[Path, str]:
     if not paths and config.path is not None:
         paths[_user_folder("locks") / _digest(str(config.path.resolve()))] = "it"
     return paths
+
+
+def memory_by_pump(config: RigConfig) -> Path:
+    """The file of a rig's latches. Like its lock, it goes by the pump and not by the rig file."""
+    address = config.confining_pump and config.confining_pump.address
+    name = device_of(address) if address else str(config.path and config.path.resolve())
+    return _user_folder("rigs") / f"{_digest(name)}.json"
 
 
 @contextmanager
