@@ -19,6 +19,8 @@ from labctl.config.calibration import Calibration
 from labctl.config.rig import RigConfig
 from labctl.config.sample import Sample
 from labctl.errors import InputError, RunFault
+from labctl.units import ROOM_TEMPERATURE
+from labctl.virtual.fluids import pore_fluid
 from labctl.virtual.hands import ByHand, Hands
 from labctl.virtual.lab import Lab
 from labctl.virtual.plug import Plug, make_plug, make_standard
@@ -322,7 +324,7 @@ def check_rig(
             yield from check.check_waves(rig, frequencies, length)
 
 
-def zero_times(config: RigConfig) -> Calibration | None:
+def zero_times(config: RigConfig, sample: Sample | None = None) -> Calibration | None:
     """Those that the file gives. A virtual rig that has none has them measured."""
     calibration = config.load_calibration()
     if calibration is not None or config.virtual is None:
@@ -341,10 +343,12 @@ def zero_times(config: RigConfig) -> Calibration | None:
             lab.mount(make_standard(mount))
             yield rig
 
+    liquid = sample is not None and pore_fluid(sample.fluid, 0.0, ROOM_TEMPERATURE).bulk > 0.5e9
+    fluid = sample.fluid if sample and liquid else "water"
     place = f"{_source(config)}: measuring the virtual rig's zero times"
     mounts = standards.mounts_for(head, drive_frequencies(twin, head), cycles)
     try:
-        return standards.measure_bench(twin, mounts, mounted)
+        return standards.measure_bench(twin, mounts, mounted, fluid)
     except InstrumentError as error:
         raise RunFault(f"{place}: {error}") from None
     except InputError as error:

@@ -5,7 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from labctl.analysis.density import is_dry
 from labctl.analysis.holds import PUMP, find_holds, uptake
+from labctl.analysis.pore_volume import fluid_compliance
 from labctl.analysis.run_channels import RunReadings
 from labctl.analysis.strain import UNLOADED, gauge_length, loads_of, without_spikes
 from labctl.analysis.uncertainty import Array
@@ -38,7 +40,7 @@ def measure_apparatus(
             own = {load: size * slope for load, slope in _metal(material, strain).items()}
             values = without_spikes(readings.series.values[name])
             effects += _strain_effects(name, str(quantity), values, loads, own, warnings)
-    return [*effects, *_pump_effects(readings)], warnings
+    return [*effects, *_pump_effects(readings, standard.fluid)], warnings
 
 
 def _metal(material: str, strain: str) -> dict[str, float]:
@@ -83,15 +85,18 @@ def _strain_effects(
     return effects
 
 
-def _pump_effects(readings: RunReadings) -> list[ApparatusEffect]:
+def _pump_effects(readings: RunReadings, fluid: str) -> list[ApparatusEffect]:
     holds = [hold for hold in find_holds(readings.series) if hold.pore.value > UNLOADED]
     if PUMP not in readings.series.values or (found := uptake(holds)) is None:
         return []
     squeezed, swollen = found
     volume = float(np.mean([hold.volume.value for hold in holds]))
+    middle = (min(h.pore.value for h in holds) + max(h.pore.value for h in holds)) / 2
+    compliance = fluid_compliance("water" if is_dry(fluid) else fluid, middle)
+    held = {"pump_volume": volume, "fluid_modulus": 1 / compliance if compliance > 0 else None}
     return [
         _effect(PORE_PUMP, "volume", "confining", *squeezed),
-        _effect(PORE_PUMP, "volume", "pore", *swollen).model_copy(update={"pump_volume": volume}),
+        _effect(PORE_PUMP, "volume", "pore", *swollen).model_copy(update=held),
     ]
 
 

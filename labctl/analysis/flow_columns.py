@@ -1,28 +1,25 @@
 """Result columns from the pore pump: pore volume, porosity, Skempton's B and permeability."""
 
-import math
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
-from labctl import rockphysics
-from labctl.analysis import permeability, pore_volume
+from labctl.analysis import pore_volume
 from labctl.analysis.additions import Addition, Draft
 from labctl.analysis.density import fluid_of, is_dry, plug_properties
-from labctl.analysis.holds import PUMP, window
-from labctl.analysis.load_path import Slope
+from labctl.analysis.flow_results import is_resolved, result_of
+from labctl.analysis.holds import PUMP
 from labctl.analysis.uncertainty import Array, Estimate
-from labctl.config.apparatus import ApparatusEffect
+from labctl.config.apparatus import PORE_PUMP, ApparatusEffect
 from labctl.config.sample import Sample
 from labctl.errors import InputError
-from labctl.rockphysics.viscosity import named_viscosity
 from labctl.store.series import TimeSeries, read_series
 from labctl.store.step import StepRecord
-from labctl.units import ROOM_PRESSURE, ROOM_TEMPERATURE, USUAL_VENTED, from_si
+from labctl.units import USUAL_VENTED
 
 FLOW_TESTS = ("steady_flow", "pressure_decay")
-_VISCOSITY_ERROR = 0.02
+_TUBING_MATTERS = 10.0
+"""mD. A plug this permeable resists flow little more than a metre of narrow tubing does."""
 _TITLES = {"permeability": "permeability", "skempton": "Skempton's B"}
 
 
@@ -83,14 +80,12 @@ def _tested(
     tested = [(n, r) for n, r in enumerate(draft.readings) if r.record.test.get("kind") in kinds]
     for index, reading in tested:
         record, words = reading.record, []
-        part = window(series, float(record.test["start_s"]), float(record.test["end_s"]))
         try:
-            found = _result(what, part, record, draft.sample, apparatus)
+            found = result_of(series, record, draft.sample, apparatus)
         except InputError as error:
             found = None
             notes.append(f"Step {record.number} has no {what}: {error}.")
-        limit = permeability.RESOLVED if what == "permeability" else pore_volume.RESOLVED
-        if found is None or not found.sd <= limit * found.value:
+        if found is None or not is_resolved(what, found):
             words.append(f"{what}_unresolved")
         # A number whose sd is half its size says nothing, and would only mislead.
         if found is not None and found.sd < max(0.5 * found.value, 0.05 * (what == "skempton")):
@@ -101,52 +96,16 @@ def _tested(
         flags[index] = [f"{wave}:{word}" for wave in reading.picks for word in words]
         if f"{what}_unresolved" in words:
             notes.append(f"The {_TITLES[what]} of step {record.number} is unresolved.")
-    column = "permeability_md" if what == "permeability" else "skempton_b"
-    return Addition({column: _estimate(value, sd)} if tested else {}, flags=flags, warnings=notes)
-
-
-def _result(
-    what: str,
-    series: TimeSeries,
-    record: StepRecord,
-    sample: Sample,
-    apparatus: Sequence[ApparatusEffect],
-) -> Slope | None:
-    fluid, test = fluid_of(sample, record), record.test
-    if what == "skempton":
-        return pore_volume.skempton(series, apparatus, fluid)
-    if sample.diameter is None:
-        raise InputError("the sample file gives no diameter")
-    gauge = str(test["gauge"]) if "gauge" in test else None
-    temperature = record.conditions.temperature or ROOM_TEMPERATURE
-    if not np.isfinite(pores := series.values["pore"]).any():
-        return None
-    inlet, outlet = float(np.nanmax(pores)), float(test.get("outlet_pa", record.conditions.pore))
-    mean = (inlet + outlet) / 2 + ROOM_PRESSURE
-    if test["kind"] == "steady_flow":
-        times = [float(text) for text in str(test["spells_s"]).split()]
-        spells = list(zip(times[::2], times[1::2], strict=True))
-        found = permeability.steady_conductance(series, spells, gauge)
-        swelling = _expansion(fluid, inlet + ROOM_PRESSURE, mean, temperature)
-    else:
-        found = permeability.decay_conductance(series, str(gauge), float(test["reservoir_m3_pa"]))
-        swelling = 1.0
-    if found is None:
-        return None
-    viscosity = float(test.get("viscosity_pa_s") or named_viscosity(fluid, mean, temperature))
-    area = math.pi * sample.diameter**2 / 4
-    darcy = from_si(found.value * swelling * viscosity * sample.length / area, "mD", "permeability")
-    errors = found.sd / found.value, _VISCOSITY_ERROR, 2 * sample.diameter_sd / sample.diameter
-    return Slope(darcy, darcy * math.hypot(*errors))
-
-
-def _expansion(fluid: str, in_pump: float, in_core: float, temperature: float) -> float:
-    """The volume in the core of what was a unit of volume in the pump, which is in the room."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            cold = rockphysics.named_fluid(fluid, in_pump, ROOM_TEMPERATURE)
-            return float(
-                cold.density / rockphysics.named_fluid(fluid, in_core, temperature).density
+        if what == "skempton" and not any(e.channel == PORE_PUMP for e in apparatus):
+            notes.append("Skempton's B needs the plumbing's share: 'labctl calibrate --apparatus'.")
+        if what == "permeability" and value[index] > _TUBING_MATTERS and "gauge" not in record.test:
+            notes.append(
+                "No gauge is at the core's far end, so the tubing's resistance counts as the"
+                f" core's, and permeabilities above {_TUBING_MATTERS:g} mD may read low."
             )
-    except InputError:
-        return 1.0
+    column = "permeability_md" if what == "permeability" else "skempton_b"
+    return Addition(
+        {column: _estimate(value, sd)} if tested else {},
+        flags=flags,
+        warnings=list(dict.fromkeys(notes)),
+    )

@@ -30,6 +30,8 @@ class PressureHold:
     volume: Slope
     rate: Slope
     """At which the pump's volume grows. Its sd includes how far that is still changing."""
+    exposure: float
+    """Pore pressure times time since the first reading. A weep has lost fluid in proportion."""
 
 
 def window(series: TimeSeries, start: float, end: float) -> TimeSeries:
@@ -65,6 +67,17 @@ def find_holds(series: TimeSeries) -> list[PressureHold]:
     return [hold_over(series, part) for part in parts if len(part) >= _LEAST_ROWS]
 
 
+def holds_during(series: TimeSeries, spells: Sequence[tuple[float, float]]) -> list[PressureHold]:
+    """One for each spell, or none at all if the readings of one are missing."""
+    if PUMP not in series.values:
+        return []
+    values, seconds = series.values, series.seconds
+    known = np.isfinite(values["confining"] + values["pore"] + values[PUMP])
+    parts = [np.flatnonzero(known & (seconds >= a) & (seconds <= b)) for a, b in spells]
+    whole = all(len(rows) >= _LEAST_ROWS for rows in parts)
+    return [hold_over(series, rows) for rows in parts] if whole else []
+
+
 def hold_over(series: TimeSeries, rows: Rows) -> PressureHold:
     """The last row is left out, because the next move may have begun in it."""
     seconds, volume = series.seconds, series.values[PUMP]
@@ -83,33 +96,51 @@ def hold_over(series: TimeSeries, rows: Rows) -> PressureHold:
         pore,
         level,
         Slope(rate.value, math.hypot(rate.sd, (rate.value - earlier.value) / 2)),
+        float(np.mean(_exposure(series)[last])),
     )
+
+
+def _exposure(series: TimeSeries) -> Array:
+    pore = np.nan_to_num(series.values["pore"])
+    return np.append(0.0, np.cumsum(np.diff(series.seconds) * (pore[1:] + pore[:-1]) / 2))
 
 
 def uptake(holds: Sequence[PressureHold]) -> tuple[Slope, Slope] | None:
     """The volume that the pump delivers for each pascal of confining, and of pore pressure.
 
-    The holds must move each pressure up and down again, so that a steady drift drops out.
+    The holds must move each pressure up and down again, so that the room's drift and a weep can
+    be told from it.
     """
     if len(holds) < 5:
         return None
-    columns = np.array([(h.confining.value, h.pore.value, h.time) for h in holds])
+    columns = np.array([(h.confining.value, h.pore.value, h.time, h.exposure) for h in holds])
     columns -= columns.mean(axis=0)
-    scales = np.abs(columns).max(axis=0)
-    if scales[:2].min() < _STEADY:
+    times, exposures = columns[:, 2], columns[:, 3]
+    mean_pore = float(times @ exposures / (times @ times))
+    exposures -= mean_pore * times
+    columns = np.column_stack([columns, times**2])
+    # With few holds, only a steady drift can be fitted.
+    count = min(max(len(holds) - 3, 3), 5)
+    scales = np.abs(columns[:, :count]).max(axis=0)
+    if scales[:2].min() < _STEADY or not scales.all():
         return None
-    design = np.column_stack([columns / scales, np.ones(len(holds))])
+    design = np.column_stack([columns[:, :count] / scales, np.ones(len(holds))])
     if np.linalg.cond(design) > 100:
         return None
     delivered = -np.array([hold.volume.value for hold in holds])
     solver = np.linalg.pinv(design)
     fitted = solver @ delivered
-    by_confining, by_pore, drift = fitted[:3] / scales
-    misfit = float(np.linalg.norm(delivered - design @ fitted)) / math.sqrt(len(holds) - 4)
+    by_confining, by_pore, drift, weep, bend = np.append(fitted[:count] / scales, [0.0, 0.0])[:5]
+    misfit = float(np.linalg.norm(delivered - design @ fitted)) / math.sqrt(len(holds) - count - 1)
     # What still flows at the end of a hold, beyond the drift, is fluid that has yet to arrive.
-    owed = [(hold.rate.value + drift) * (hold.end - hold.start) / 2 for hold in holds]
+    owed = [
+        (h.rate.value + drift + weep * (h.pore.value - mean_pore) + 2 * bend * time)
+        * (h.end - h.start)
+        / 2
+        for h, time in zip(holds, times, strict=True)
+    ]
     errors = np.array(
-        [math.hypot(misfit, h.volume.sd, by_pore * h.pore.sd) for h in holds], dtype=np.float64
+        [max(misfit, math.hypot(h.volume.sd, by_pore * h.pore.sd)) for h in holds], dtype=np.float64
     )
     sds = np.hypot(np.linalg.norm(solver[:2] * errors, axis=1), solver[:2] @ owed) / scales[:2]
     return Slope(float(by_confining), float(sds[0])), Slope(float(by_pore), float(sds[1]))

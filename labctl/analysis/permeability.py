@@ -19,15 +19,21 @@ RESOLVED = 0.05
 _CELLS = 16
 _POINTS = 240
 _RESERVOIR_ERROR = 0.02
+_ROOM_FLOW = 2e-4 * 1e-6 / 60
+"""What the room's temperature usually moves in and out of a pump."""
 
 
 def steady_conductance(
-    series: TimeSeries, spells: Sequence[tuple[float, float]], downstream: str | None
+    series: TimeSeries,
+    spells: Sequence[tuple[float, float]],
+    shut: tuple[float, float],
+    downstream: str | None,
 ) -> Slope | None:
     """From spells of flow at two or more rates. `downstream` names a gauge at the outlet.
 
     Only differences between the spells count. So a gauge's zero, the regulator's true setting and
-    a steady weep all drop out.
+    a steady drift all drop out. A weep grows with pressure, and does not: it is measured in the
+    spell `shut`, before the outlet was opened.
     """
     halves = [
         [_flow_and_drop(series, start + a * (end - start), start + b * (end - start), downstream)
@@ -48,7 +54,14 @@ def steady_conductance(
     moving = (late[:, 0, 0] - early[:, 0, 0]) - value * (late[:, 1, 0] - early[:, 1, 0])
     unsteady = 2 * np.linalg.norm(weights * moving)
     bent = line_through(drop, flow)[1].sd if len(spells) > 2 else 0.0
-    return Slope(value, math.hypot(noise, unsteady, bent)) if value > 0 else None
+    blank = _flow_and_drop(series, (shut[0] + shut[1]) / 2, shut[1], None)
+    if blank is None or not blank[1].value > 0:
+        return None
+    # What the pump delivered then may also have been the room cooling.
+    weep = blank[0].value / blank[1].value
+    doubt = math.hypot(blank[0].sd, _ROOM_FLOW) / blank[1].value
+    value -= max(weep, 0.0)
+    return Slope(value, math.hypot(noise, unsteady, bent, doubt, weep / 2)) if value > 0 else None
 
 
 def _flow_and_drop(

@@ -13,7 +13,7 @@ import numpy as np
 
 from labctl import rockphysics
 from labctl.analysis.density import fluid_of, is_dry
-from labctl.analysis.holds import PUMP, PressureHold, find_holds, uptake, window
+from labctl.analysis.holds import PUMP, PressureHold, find_holds, holds_during, uptake, window
 from labctl.analysis.load_path import Slope
 from labctl.analysis.uncertainty import Array
 from labctl.config.apparatus import PORE_PUMP, ApparatusEffect
@@ -29,6 +29,10 @@ _SAME_PRESSURE = 0.05e6
 _SAME_TEMPERATURE = 1.0
 _DRIFT_ERROR = 0.1
 _FLUID_ERROR = 0.03
+_GAS = 2e-9
+"""No liquid is as compressible as this, in 1/Pa."""
+_TUBING = 2e-6
+"""What the lines usually hold."""
 _FLOWED_THROUGH = 0.05
 """No rock that is still whole loses this share of its bulk volume between two steps."""
 
@@ -43,6 +47,17 @@ def fluid_compliance(name: str, pore: float, temperature: float | None = None) -
         return math.nan
 
 
+def swelling(name: str, in_pump: float, in_core: float, temperature: float | None) -> float:
+    """The volume in the core of a unit of volume in the pump, which stands in the room."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            cold = rockphysics.named_fluid(name, in_pump + ROOM_PRESSURE, ROOM_TEMPERATURE)
+            state = in_core + ROOM_PRESSURE, temperature or ROOM_TEMPERATURE
+            return float(cold.density / rockphysics.named_fluid(name, *state).density)
+    except InputError:
+        return 1.0
+
+
 def plumbing(
     apparatus: Sequence[ApparatusEffect], load: str, pump_volume: float, compliance: float
 ) -> Slope | None:
@@ -52,17 +67,26 @@ def plumbing(
         return None
     if effect.pump_volume is None:
         return Slope(effect.slope, effect.slope_sd)
-    more = (pump_volume - effect.pump_volume) * compliance
-    return Slope(effect.slope + more, math.hypot(effect.slope_sd, _FLUID_ERROR * more))
+    if not compliance < _GAS:
+        return None  # Then the lines take up far more than they did on the standard.
+    then = 1 / effect.fluid_modulus if effect.fluid_modulus else compliance
+    more = pump_volume * compliance - effect.pump_volume * then
+    errors = effect.slope_sd, _FLUID_ERROR * more, _TUBING * (compliance - then)
+    return Slope(effect.slope + more, math.hypot(*errors))
 
 
-def skempton(series: TimeSeries, apparatus: Sequence[ApparatusEffect], fluid: str) -> Slope | None:
+def skempton(
+    series: TimeSeries,
+    spells: Sequence[tuple[float, float]],
+    apparatus: Sequence[ApparatusEffect],
+    fluid: str,
+) -> Slope | None:
     """B from a test that moved each pressure and brought it back. None if it cannot be told.
 
     Under confining pressure alone the core gives up a volume a; under pore pressure alone it takes
     in s. Sealed, it would have to keep its fluid, and its pore pressure would rise by B = a / s.
     """
-    holds = find_holds(series)
+    holds = holds_during(series, spells)
     if (found := uptake(holds)) is None:
         return None
     volume = float(np.mean([hold.volume.value for hold in holds]))
@@ -133,10 +157,11 @@ def _increment(
     a, b, fluid = first.conditions, second.conditions, fluid_of(sample, second)
     assert first.elapsed is not None
     assert second.elapsed is not None
-    times = np.array([first.elapsed, second.elapsed])
+    # A flow test is left out, since it ends at the stresses that it began with.
+    times = np.array([first.elapsed, float(second.test.get("arrived_s", second.elapsed))])
     between = window(series, *times).values[PUMP]
     warmed = abs((b.temperature or 0.0) - (a.temperature or 0.0)) > _SAME_TEMPERATURE
-    flowed = fluid != fluid_of(sample, first) or second.test.get("kind") == "steady_flow"
+    flowed = fluid != fluid_of(sample, first)
     if (
         warmed
         or flowed
@@ -165,6 +190,7 @@ def _increment(
         gain -= (lines.value + squeeze) * rise
         lines_error += math.hypot(lines.sd, 2 * _FLUID_ERROR * squeeze) * rise
         reading = math.hypot(reading, lines.value * pores[1].sd)
+    gain *= swelling(fluid, b.pore, b.pore, b.temperature)
     if abs(gain) > _FLOWED_THROUGH * (sample.volume or math.inf):
         return None
     return np.array([gain, math.hypot(drift_sd, _DRIFT_ERROR * drift), lines_error, reading])

@@ -6,6 +6,7 @@ Nothing watches the pumps or the heater here, so the rig must be virtual.
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -55,8 +56,12 @@ def measure_bench(
     config: RigConfig,
     mounts: list[Mount],
     mounted: Callable[[Mount], AbstractContextManager[Rig]],
+    fluid: str,
 ) -> Calibration:
-    """Zero times, and the apparatus's share of strains and volumes. `mounted` opens the rig."""
+    """Zero times, and the apparatus's share of strains and volumes. `mounted` opens the rig.
+
+    `fluid` is what the pore lines are filled with.
+    """
     recorded = []
     for mount in mounts:
         with mounted(mount) as rig:
@@ -66,9 +71,11 @@ def measure_bench(
     metered = config.pore_pump is not None and not config.pore_pump.manual
     if config.confining_pump is None or not (strained or metered):
         return calibration
-    with mounted(_STEEL) as rig:
+    with mounted(replace(_STEEL, fluid=fluid)) as rig:
         readings = RunReadings(_load_in_turn(rig), described(config.channels), from_rig=True)
-    steel = Sample.model_construct(name="steel", length=_STEEL.length, diameter=_DIAMETER)
+    steel = Sample.model_construct(
+        name="steel", length=_STEEL.length, diameter=_DIAMETER, fluid=fluid
+    )
     effects, _ = measure_apparatus(readings, steel, _STEEL.material)
     return calibration.model_copy(update={"apparatus": tuple(effects)})
 

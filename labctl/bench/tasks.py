@@ -38,3 +38,5 @@ class Mount:
 
     length: float = 0.0
     material: str = "aluminium"
+    fluid: str = "dry"
+    """What the pore lines are filled with."""

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, model_validator
 
 from labctl.config import toml
-from labctl.config.fields import AnyCase, Volume
+from labctl.config.fields import AnyCase, Pressure, Volume
 from labctl.errors import InputError
 from labctl.quantities import UNITS
 from labctl.units import format_quantity, parse_quantity
@@ -31,6 +31,8 @@ class ApparatusEffect(toml.Table):
     sd: float = Field(0.0, ge=0)
     pump_volume: Volume | None = Field(None, ge=0)
     """What the pore pump's cylinder held meanwhile. That fluid is squeezed too."""
+    fluid_modulus: Pressure | None = Field(None, gt=0)
+    """The bulk modulus of that fluid."""
 
     @model_validator(mode="before")
     @classmethod
@@ -73,6 +75,8 @@ class ApparatusEffect(toml.Table):
         }
         if self.pump_volume is not None:
             table["pump_volume"] = format_quantity(self.pump_volume, "mL", "volume", 5)
+        if self.fluid_modulus is not None:
+            table["fluid_modulus"] = format_quantity(self.fluid_modulus, "GPa", "pressure", 5)
         return table
 
 

@@ -4,19 +4,39 @@ import math
 import re
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from labctl.config import toml
 from labctl.config.calibration import WaveName
-from labctl.config.fields import Count, Flow, Number, Pressure, PressureRate, Time, Volume, quantity
+from labctl.config.fields import (
+    Count,
+    Flow,
+    Fraction,
+    Number,
+    Pressure,
+    PressureRate,
+    Temperature,
+    Time,
+    Volume,
+    quantity,
+)
 from labctl.config.instruments import Waves
 from labctl.config.toml import KeyProblem
 from labctl.errors import InputError
 from labctl.units import parse_quantity
 
 MOST_STEPS = 100_000
+STEP_TYPES = ("skempton", "steady_flow", "pressure_decay")
+_KEYS_OF = {
+    "fluid": {"pore_volumes", "volume", "flow", "drive"},
+    "skempton": {"drive", "within", "least_b"},
+    "steady_flow": {"drive", "within", "viscosity", "flow"},
+    "pressure_decay": {"drive", "within", "viscosity"},
+    "own": {"options"},
+}
+"""The keys of a stage that only a fluid change, or some types of step, can have."""
 _LONGEST_WAIT = 366 * 86400.0
 
 _TO = r"(?:\s+to\s+|\s*(?:\.\.\.?|…|–|—|->|→)\s*|(?<=[\d\s])(?<![eE])-(?=\s*\d))"
@@ -95,6 +115,13 @@ def _as_list(value: object) -> object:
     return [value] if isinstance(value, dict) else value
 
 
+def _step_type(value: object) -> object:
+    """labctl's own types may be typed in any case, and with spaces."""
+    if not isinstance(value, str):
+        return value
+    return word if (word := toml.fold_key(value)) in STEP_TYPES else value.strip()
+
+
 _Pressures = Annotated[tuple[float, ...], BeforeValidator(partial(_values, dimension="pressure"))]
 _Temperatures = Annotated[
     tuple[float, ...], BeforeValidator(partial(_values, dimension="temperature"))
@@ -114,6 +141,8 @@ class Settle(toml.Table):
     """Whose travel time is followed. Left out, the first that is recorded."""
     interval: Time = Field(30.0, ge=0.01, le=86400)
     """Between looks at the travel time."""
+    channels: dict[str, str] = Field({}, max_length=60)
+    """By channel, a drift such as "2 ue/min". Its unit depends on the rig file."""
 
 
 class Stage(toml.Table):
@@ -125,7 +154,11 @@ class Stage(toml.Table):
     differential: _Pressures | None = None
     axial: _Pressures | None = None
     """Stress above confining pressure."""
+    stress_ratio: Number | None = Field(None, ge=1, le=1000)
+    """Effective axial stress over differential pressure, in place of `axial`."""
     temperature: _Temperatures | None = None
+    ramp: PressureRate | None = Field(None, gt=0)
+    """Go through the pressures at this rate, and measure without stopping."""
     cycles: Count = Field(0, ge=0, le=MOST_STEPS)
     """How many times to go through the pressures and back."""
     repeat: Count = Field(1, ge=1, le=MOST_STEPS)
@@ -133,13 +166,22 @@ class Stage(toml.Table):
     dwell: _Dwell | None = None
     waves: Waves | None = None
 
+    type: Annotated[str, BeforeValidator(_step_type)] | None = Field(
+        None, min_length=1, max_length=60
+    )
+    """What is done at each step before its waves: one of `STEP_TYPES`, or a user's own."""
+    within: Time = Field(12 * 3600.0, gt=0, le=_LONGEST_WAIT)
+    viscosity: Annotated[float, quantity("viscosity")] | None = Field(None, gt=0)
+    least_b: Fraction | None = None
+    options: dict[str, Any] = Field({}, max_length=100)
+
     wait: str | None = Field(None, min_length=1, max_length=2000)
     fluid: str | None = Field(None, min_length=1, max_length=200)
     pore_volumes: Number | None = Field(None, gt=0, le=1000)
     volume: Volume | None = Field(None, gt=0, le=0.1)
     flow: Flow = Field(1e-6 / 60, gt=0)
     drive: Pressure | None = Field(None, gt=0)
-    """The most by which the inlet may exceed the back pressure during the flush."""
+    """The most by which the inlet may exceed the back pressure during the flush or test."""
     pore_floor: Pressure | None = Field(None, ge=0)
 
     @property
@@ -151,8 +193,8 @@ class Stage(toml.Table):
     @property
     def measures(self) -> bool:
         """The conditions of a fluid change are those of its flush, and no step."""
-        timed = {"repeat", "dwell"} & self.model_fields_set
-        return self.fluid is None and bool(self.pressures or self.temperature or timed)
+        other = {"repeat", "dwell", "stress_ratio", "type"} & self.model_fields_set
+        return self.fluid is None and bool(self.pressures or self.temperature or other)
 
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
@@ -166,20 +208,35 @@ class Stage(toml.Table):
             raise KeyProblem("every", "needs repeat, the number of measurements")
         if self.cycles and not lengths:
             raise KeyProblem("cycles", "needs several pressures to go through")
+        if self.stress_ratio is not None and self.axial is not None:
+            raise KeyProblem("stress_ratio", "sets the axial stress: leave axial out")
+        if self.ramp is not None and not lengths:
+            raise KeyProblem("ramp", "needs several pressures, at which to measure on the way")
+        if self.ramp is not None and (self.type or self.repeat > 1):
+            raise KeyProblem("ramp", "does not stop, so it goes with neither repeat nor type")
         if self.fluid is not None:
             self._check_flush()
-        elif stray := {"pore_volumes", "volume", "flow", "drive"} & self.model_fields_set:
-            raise KeyProblem(min(stray), "belongs to a fluid change: name the fluid")
-        elif not self.measures and self.wait is None:
+        self._check_own_keys()
+        if not self.measures and self.wait is None and self.fluid is None:
             raise InputError("has nothing to do: give pressures, a temperature, a wait or a fluid")
         return self
+
+    def _check_own_keys(self) -> None:
+        kind = self.type and (self.type if self.type in STEP_TYPES else "own")
+        allowed = _KEYS_OF.get("fluid" if self.fluid else kind or "", set())
+        for key in sorted(self.model_fields_set - allowed):
+            names = {"fluid": "a fluid change: name the fluid", "own": "a step type of your own"}
+            owners = [k for k in reversed(_KEYS_OF) if key in _KEYS_OF[k]]
+            if owners:
+                said = " or to ".join(names.get(k, f'type = "{k}"') for k in owners)
+                raise KeyProblem(key, f"belongs to {said}")
 
     def _check_flush(self) -> None:
         if (self.pore_volumes is None) == (self.volume is None):
             raise KeyProblem("fluid", "say how much to flush, with either pore_volumes or volume")
         conditions = {**self.pressures, "temperature": self.temperature or ()}
         several = {key for key, values in conditions.items() if len(values) > 1}
-        if stray := several | {"repeat", "dwell", "waves"} & self.model_fields_set:
+        if stray := several | {"repeat", "dwell", "waves", "type"} & self.model_fields_set:
             cause = "a fluid change is made at one state: put the steps in a stage after it"
             raise KeyProblem(min(stray), cause)
 
@@ -195,8 +252,11 @@ class Plan(toml.Document):
     """The time constant with which the core's pore pressure follows the pump's."""
     confining_rate: PressureRate | None = Field(None, gt=0)
     pore_rate: PressureRate | None = Field(None, gt=0)
+    axial_rate: PressureRate | None = Field(None, gt=0)
     temperature_rate: TemperatureRate | None = Field(None, gt=0)
     """A plan may slow the rig's rates, and cannot raise them."""
+    temperature: Temperature | None = Field(None, gt=0)
+    """The sample's, on a rig that neither sets nor measures it."""
     unload: bool = True
     settle: Settle = Settle.model_construct()
     stage: Annotated[tuple[Stage, ...], BeforeValidator(_as_list)] = Field(

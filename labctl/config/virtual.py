@@ -166,6 +166,8 @@ class VirtualConfig(toml.Table):
     """What each line always loses, under 10 MPa."""
     trapped_air: Volume = Field(0.0, ge=0, le=0.01)
     """In the confining line, at room pressure."""
+    pore_gas: Fraction = Field(0.0, le=0.5)
+    """The share of the pores that holds gas, at room pressure. Pore pressure dissolves it."""
     room_swing: Annotated[float, quantity("temperature_difference")] = Field(0.0, ge=0, le=20)
     """The amplitude of the room's temperature over a day."""
     strength: Pressure | None = Field(None, gt=0)

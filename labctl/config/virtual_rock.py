@@ -50,6 +50,9 @@ class RockConfig(toml.Table):
     """The share of each dry modulus that is lost per kelvin."""
     permeability: Annotated[float, quantity("permeability")] | None = Field(None, gt=0)
     skempton: Fraction | None = None
-    """The share of a rise in confining pressure that the pores take before they drain."""
+    """The share of a rise in confining pressure that the pores take before they drain.
+
+    Left out, it follows from the moduli of the frame and the fluid.
+    """
     variation: Fraction | None = Field(None, le=0.3)
     """How far the seed may move the preset's moduli, softening and crack density."""

@@ -2,7 +2,7 @@
 
 import csv
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from labctl.atomic import write_atomic
 from labctl.errors import InputError
+from labctl.events import Reading
 from labctl.quantities import UNITS, Quantity, column_name, from_column, to_column
 from labctl.store.run import TELEMETRY
 
@@ -51,6 +52,17 @@ class TimeSeries:
         inside = (seconds >= times[0]) & (seconds <= times[-1])
         seen = (nearest <= usual) | (inside & (times[after] - times[after - 1] <= 10 * usual))
         return np.where(seen, np.interp(seconds, times, values), np.nan)
+
+
+def series_of_readings(readings: Sequence[Reading]) -> TimeSeries:
+    """The pressures, pore pump and channels of readings that are still in memory."""
+    names = ("confining", "pore", "axial", "pore_volume")
+    rows = [{**r.channels, **{name: getattr(r, name) for name in names}} for r in readings]
+    values = {
+        name: np.array([row.get(name) for row in rows], dtype=np.float64)
+        for name in dict.fromkeys(name for row in rows for name in row)
+    }
+    return TimeSeries(np.array([reading.time for reading in readings]), values, {})
 
 
 def write_log(run: Path, series: TimeSeries) -> None:

@@ -117,6 +117,13 @@ def _content(item: Item, beside: Item | None = None) -> str:
             parts.append(f"waves {' '.join(item.waves)}")
         if item.after is not None:
             parts.append(f"repeated after {duration_text(item.after)}")
+        if item.ramp is not None:
+            rate = format_quantity(item.ramp, "MPa/min", "pressure_rate", 4)
+            parts.append(f"in a ramp of {rate}")
+        if item.proportional:
+            parts.append("at a constant stress ratio")
+        if item.procedure is not None:
+            parts.append(f"with {item.procedure.title}")
     return ", ".join(parts)
 
 

@@ -3,16 +3,18 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
-from labctl.analysis.density import is_dry
+from labctl.analysis.density import is_dry, rests_on_temperature, unknown_fluid
 from labctl.config.rig import RigConfig
 from labctl.config.sample import Sample
 from labctl.control.envelope import envelope_of, stated_lag
-from labctl.events import duration_text, pressure_text, temperature_text
+from labctl.events import duration_text, pressure_text
 from labctl.safety.limits import Axis, Envelope, Goal
 from labctl.safety.stroke import RESERVE
-from labctl.sweep.programme import Flush, Item, Measure, Programme, Wait
+from labctl.sweep.load_paths import slow_ramp_time
+from labctl.sweep.procedures import SHORTEST_SPELL, FlowTest
+from labctl.sweep.programme import Flush, Item, Measure, Programme
 from labctl.sweep.volumes import demand_of
 from labctl.units import ROOM_PRESSURE, ROOM_TEMPERATURE, format_quantity, from_si
 
@@ -66,11 +68,21 @@ def _legs(programme: Programme, envelope: Envelope) -> Iterator[_PlanLeg]:
     now = Goal()
     for item in programme.items:
         corners = list(_corners(now, item.goal, envelope))
+        if isinstance(item, Measure) and item.ramp is not None:
+            seconds, end = corners[-1]
+            corners[-1] = max(seconds, slow_ramp_time(now, end, item.ramp)), end
         now, least, longest = corners[-1][1], 0.0, 0.0
         if isinstance(item, Flush):
             least = longest = item.volume / item.flow
         elif isinstance(item, Measure):
             least, longest = (item.least, item.longest) if item.after is None else [item.after] * 2
+            tests = item.procedure
+            if tests is not None:  # The sample settles before it and after it.
+                least, longest = 2 * least, 2 * longest
+            if isinstance(tests, FlowTest):
+                way = [item.goal, *tests.states(item.goal), item.goal]
+                once = sum(envelope.ramp_time(*pair) + SHORTEST_SPELL for pair in pairwise(way))
+                least, longest = least + once, longest + max(once, tests.within)
         yield _PlanLeg(item, corners, least, longest)
     if programme.plan.unload:
         end = Goal(temperature=now.temperature and min(now.temperature, ROOM_TEMPERATURE))
@@ -116,6 +128,7 @@ class Preview:
     times: tuple[float, ...]
     confining: tuple[float, ...]
     pore: tuple[float, ...]
+    axial: tuple[float, ...]
     temperature: tuple[float, ...] | None
     ends: tuple[float, ...]
     """When each item of the programme is over."""
@@ -147,25 +160,6 @@ class Preview:
             f"Pump volume needed: {', '.join(volumes) or 'none'}",
         ]
 
-    def table(self, unit: str = "MPa") -> list[str]:
-        titles = "".join(f"{title:>13}" for title in ("confining", "pore", "differential"))
-        lines = [
-            f" step{titles}  temperature        ends  stage",
-            " " * 5 + f"({unit})".rjust(13) * 3,
-        ]
-        for item, end in zip(self.programme.items, self.ends, strict=True):
-            goal, what = item.goal, item.stage
-            number = str(item.number) if isinstance(item, Measure) else type(item).__name__.lower()
-            if isinstance(item, Wait):
-                what += f": {' '.join(item.text.split())}"
-            elif isinstance(item, Flush):
-                what += f": {format_quantity(item.volume, 'mL', 'volume', 3)} of {item.fluid}"
-            values = (goal.confining, goal.pore, goal.differential)
-            cells = "".join(f"{from_si(v, unit, 'pressure'):>13.6g}" for v in values)
-            temperature = "" if goal.temperature is None else temperature_text(goal.temperature)
-            lines.append(f"{number:>5}{cells}{temperature:>13}{duration_text(end):>12}  {what}")
-        return lines
-
 
 def foresee(programme: Programme, rig: RigConfig, sample: Sample) -> Preview:
     envelope = envelope_of(rig, sample, programme.plan)
@@ -178,18 +172,22 @@ def foresee(programme: Programme, rig: RigConfig, sample: Sample) -> Preview:
         spread += leg.longest - leg.least
     goals = [goal for _, goal in path]
     inlets = [item.inlet for item in programme.items if isinstance(item, Flush)]
+    tests = [(s.procedure, s.goal) for s in programme.steps if isinstance(s.procedure, FlowTest)]
+    inlets += [state for test, goal in tests for state in test.states(goal)]
     states = [item.goal for item in programme.items] + inlets
     strokes: dict[Axis, float] = {"confining": 0.0, "pore": 0.0}
     for axis in (axis for axis in envelope.axes if axis != "pore" or not programme.dry):
         demand = demand_of(envelope, axis, Goal(), goals)
         strokes[axis] = demand.out + demand.back
     flushed = sum(item.volume for item in programme.items if isinstance(item, Flush))
+    flushed += sum(sum(test.flows) * SHORTEST_SPELL for test, _ in tests)
     heated = any(goal.temperature is not None for goal in goals)
     return Preview(
         programme=programme,
         times=tuple(time for time, _ in path),
         confining=tuple(goal.confining for goal in goals),
         pore=tuple(goal.pore for goal in goals),
+        axial=tuple(goal.axial for goal in goals),
         temperature=tuple(goal.temperature or ROOM_TEMPERATURE for goal in goals)
         if heated
         else None,
@@ -201,7 +199,11 @@ def foresee(programme: Programme, rig: RigConfig, sample: Sample) -> Preview:
         ),
         confining_volume=strokes["confining"],
         pore_volume=strokes["pore"] + flushed,
-        warnings=(*_stroke_warnings(rig, strokes), *_sample_warnings(programme, sample)),
+        warnings=(
+            *_stroke_warnings(rig, strokes),
+            *_sample_warnings(programme, sample),
+            *_fluid_warnings(programme, rig, sample),
+        ),
     )
 
 
@@ -234,10 +236,25 @@ def _sample_warnings(programme: Programme, sample: Sample) -> Iterator[str]:
             f"The core may lag the pore pump by {duration_text(lag)}. Ramps wait for it, so they "
             "will take much longer than shown."
         )
-    if step := next((s for s in wet if s.after is None and s.longest < lag and s.goal.pore), None):
+    dwelling = (s for s in wet if s.after is None and s.ramp is None and s.goal.pore)
+    if step := next((s for s in dwelling if s.longest < lag), None):
         yield f"The dwell of step {step.number} is shorter than the lag of the core."
     if not programme.plan.unload:
         yield "The plan leaves the rig under pressure at its end, and unwatched."
+
+
+def _fluid_warnings(programme: Programme, rig: RigConfig, sample: Sample) -> Iterator[str]:
+    fluids = dict.fromkeys(item.fluid or sample.fluid for item in programme.items)
+    for fluid in fluids:
+        if warning := unknown_fluid(sample, fluid):
+            yield f"The pore fluid is not known: {warning}"
+    measured = rig.heater or any(c.measures == "temperature" for c in rig.channels.values())
+    known = measured or rig.temperature or programme.plan.temperature
+    if not known and any(rests_on_temperature(sample, fluid) for fluid in fluids):
+        yield (
+            "Nothing measures the sample's temperature, so its fluid is taken to be at 20 C: state"
+            ' it at the top of the plan or the rig file, like temperature = "22 C".'
+        )
 
 
 def _boils(goal: Goal) -> bool:

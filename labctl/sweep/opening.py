@@ -176,7 +176,7 @@ def open_run(
                 "unload it first"
             )
         setup.programme.check(job.envelope(opening.rig), setup.plan_name)
-        calibration = None if mount else assembly.zero_times(setup.rig)
+        calibration = None if mount else assembly.zero_times(setup.rig, setup.sample)
         run = opening.create(out, {**setup.texts, **({TRUTH: ""} if truth else {})}, calibration)
         note_mounted(setup.rig, setup.sample, out)
         return opening.controller(replace(job, run=run, calibration=calibration))

@@ -25,6 +25,9 @@ def plot_path(preview: Preview, path: Path, unit: str = "MPa") -> None:
     if pore.any():
         top.plot(times, pore, linestyle="--", label="pore")
         top.plot(times, confining - pore, linestyle=":", label="differential")
+    if any(preview.axial):
+        axial = from_si(np.array(preview.axial), unit, "pressure")
+        top.plot(times, axial, linestyle="-.", label="axial")
     items = list(zip(preview.programme.items, preview.ends, strict=True))
     marks = ((Measure, "o", "measurement"), (Flush, "D", "flush done"), (Wait, "x", "wait"))
     for kind, marker, label in marks:

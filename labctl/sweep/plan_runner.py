@@ -5,7 +5,7 @@ from collections.abc import Callable
 from itertools import takewhile
 
 from labctl.analysis.density import is_dry
-from labctl.config.plan import Settle
+from labctl.config.plan import Plan
 from labctl.config.sample import Sample
 from labctl.events import ChoreDone, StepSkipped, StepStarted, pressure_text
 from labctl.safety.commands import Report
@@ -13,6 +13,7 @@ from labctl.safety.limits import Goal
 from labctl.sweep.context import RunContext, StepFailed
 from labctl.sweep.flush import Flusher
 from labctl.sweep.forecast import Forecast
+from labctl.sweep.load_paths import leg_of
 from labctl.sweep.moves import Moves
 from labctl.sweep.programme import Flush, Item, Measure, Programme, Wait
 from labctl.sweep.recorder import StepRecorder
@@ -37,9 +38,10 @@ class PlanRunner:
         self.programme, self.position, self.begun = programme, position, False
         self.lock = threading.Lock()
         """Held while the position moves on, and by whoever amends the programme."""
-        self.steps = StepTaker(context, moves, recorder)
+        self.steps = StepTaker(context, moves, recorder, sample)
         self._forecast = Forecast(programme, context.envelope)
         self._flusher = Flusher(context, moves, sample)
+        self._known_leg: tuple[Programme, int, tuple[Goal, Goal]] | None = None
         self._skipped: set[int] = set()
         self._provided = self._off_path = False
         done = programme.items[:position]
@@ -101,10 +103,18 @@ class PlanRunner:
         self._context.emit(ChoreDone(index=self.position, what=what))
         self._flush_journal()
 
-    def _current(self) -> tuple[Measure, Settle]:
+    def _current(self) -> tuple[Measure, Plan]:
         step = self.item
         assert isinstance(step, Measure)
-        return step, self.programme.plan.settle
+        return step, self.programme.plan
+
+    def _leg(self) -> tuple[Goal, Goal]:
+        """Asked for at every poll of a slow ramp, which may have thousands of steps."""
+        programme, known = self.programme, self._known_leg
+        if known is None or known[0] is not programme or known[1] != self.position:
+            known = programme, self.position, leg_of(programme.items, self.position)
+            self._known_leg = known
+        return known[2]
 
     def _measure(self, step: Measure) -> None:
         if self._recorder.last >= step.number:
@@ -127,9 +137,10 @@ class PlanRunner:
         context.enter("ramping")
         self._moves.prepare()
         self._adopt_pores()
-        self._off_path |= self._is_off_path(goal)
+        self._off_path |= self._is_off_path(goal if step.ramp is None else self._leg()[1])
         began = context.now()
-        self.steps.take(self._current, self._pores, self._ahead(), (OFF_PATH,) * self._off_path)
+        flags = (OFF_PATH,) * self._off_path
+        self.steps.take(self._current, self._leg, self._pores, self._ahead(), flags)
         self._forecast.learn(self.position, context.now() - began)
 
     def _adopt_pores(self) -> None:

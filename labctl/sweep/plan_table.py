@@ -52,4 +52,8 @@ def _stage(item: Item) -> str:
         text += f": {item.text}"
     elif isinstance(item, Flush):
         text += f": {format_quantity(item.volume, 'mL', 'volume', 3)} of {item.fluid}"
+    elif item.procedure is not None:
+        text += f": {item.procedure.title}"
+    elif item.ramp is not None:
+        text += ": on the move"
     return " ".join(text.split())

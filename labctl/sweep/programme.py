@@ -5,13 +5,23 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 
-from labctl.config.plan import MOST_STEPS, Plan, Stage
+from labctl.analysis.density import is_dry
+from labctl.config.plan import MOST_STEPS, STEP_TYPES, Plan, Stage
 from labctl.config.rig import RigConfig
 from labctl.config.sample import Sample
 from labctl.control.envelope import envelope_of
 from labctl.errors import InputError
 from labctl.events import pressure_text
-from labctl.safety.limits import Envelope, Goal
+from labctl.safety.limits import AXES, Envelope, Goal
+from labctl.sweep.procedures import (
+    FlowTest,
+    Procedure,
+    check_rig_for,
+    flow_test,
+    room_to_drive,
+    user_step,
+)
+from labctl.sweep.settle import channel_drifts
 from labctl.trace import Wave
 
 _USUAL_DRIVE = 1e6
@@ -38,6 +48,12 @@ class Measure(_Item):
     waves: tuple[Wave, ...]
     after: float | None = None
     """For a timed repeat, in place of a dwell: the time since the measurement before."""
+    ramp: float | None = None
+    """The rate of a slow ramp that the step is measured in, with no dwell."""
+    proportional: bool = False
+    """Axial stress and differential pressure move together on the way to it."""
+    procedure: Procedure | None = None
+    """What is done at the goal before the waves are recorded."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,12 +113,21 @@ def _check(item: Item, envelope: Envelope) -> None:
         pore, floor = pressure_text(item.goal.pore), pressure_text(item.pore_floor)
         raise InputError(f"pore pressure {pore} is below the plan's pore_floor of {floor}")
     if isinstance(item, Flush):
-        if item.drive < 2 * envelope.tolerance:
-            raise InputError("no room is left to drive the fluid: raise confining or lower pore")
-        try:
-            envelope.check(item.inlet)
-        except InputError as error:
-            raise InputError(f"with its drive of {pressure_text(item.drive)}, {error}") from None
+        _check_drive(item.drive, [item.inlet], envelope)
+    elif isinstance(test := item.procedure, FlowTest):
+        if item.goal.pore <= envelope.vented:
+            raise InputError(f"{test.kind} needs pore pressure, to keep gas out of the lines")
+        _check_drive(test.drive, test.states(item.goal), envelope)
+
+
+def _check_drive(drive: float, states: list[Goal], envelope: Envelope) -> None:
+    if drive < 2 * envelope.tolerance:
+        raise InputError("no room is left to drive the fluid: raise confining or lower pore")
+    try:
+        for state in states:
+            envelope.check(state)
+    except InputError as error:
+        raise InputError(f"with its drive of {pressure_text(drive)}, {error}") from None
 
 
 def expand(plan: Plan, rig: RigConfig, sample: Sample, source: str = "plan.toml") -> Programme:
@@ -111,6 +136,10 @@ def expand(plan: Plan, rig: RigConfig, sample: Sample, source: str = "plan.toml"
     items: list[Item] = []
     now = _Item(stage="", goal=Goal(), pore_floor=plan.pore_floor)
     count = 0
+    try:
+        _check_settings(plan, rig)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
     for position, stage in enumerate(plan.stage, 1):
         floor = now.pore_floor if stage.pore_floor is None else stage.pore_floor
         now = replace(now, stage=stage.name or f"stage {position}", pore_floor=floor)
@@ -122,6 +151,8 @@ def expand(plan: Plan, rig: RigConfig, sample: Sample, source: str = "plan.toml"
                 items.append(_flush(stage, now, sample, envelope))
             elif stage.measures:
                 steps = list(_steps(stage, now, count, plan, _waves(stage, plan, rig)))
+                _check_ramp(stage, steps, rig)
+                steps = _typed(stage, steps, rig, sample, envelope)
                 items += steps
                 now, count = replace(now, goal=steps[-1].goal), count + len(steps)
         except InputError as error:
@@ -129,6 +160,45 @@ def expand(plan: Plan, rig: RigConfig, sample: Sample, source: str = "plan.toml"
     programme = Programme(plan, tuple(items))
     programme.check(envelope, source)
     return programme
+
+
+def _check_settings(plan: Plan, rig: RigConfig) -> None:
+    channel_drifts(plan.settle, rig)
+    if plan.temperature is not None and rig.heater is not None:
+        raise InputError(
+            "temperature: at the top it only states the temperature of a rig with no heater;"
+            " to heat the sample, put it in a stage"
+        )
+    for position, stage in enumerate(plan.stage, 1):
+        if stage.temperature and rig.heater is None:
+            raise InputError(
+                f"{stage.name or f'stage {position}'}: a stage's temperature needs a heater;"
+                " to state the temperature that the sample has, put it at the top of the plan"
+            )
+
+
+def _check_ramp(stage: Stage, steps: list[Measure], rig: RigConfig) -> None:
+    if stage.ramp is None:
+        return
+    moved = [a for a in AXES if len({step.goal.pressure(a) for step in steps}) > 1]
+    for table in ("scope", "switch", *(f"{axis}_pump" for axis in moved)):
+        if (part := rig.instruments.get(table)) is not None and part.manual:
+            raise InputError(f"ramp: a manual [{table}] cannot keep pace with a ramp")
+
+
+def _typed(
+    stage: Stage, steps: list[Measure], rig: RigConfig, sample: Sample, envelope: Envelope
+) -> list[Measure]:
+    """The steps, each with the procedure of the stage's type."""
+    if stage.type is None:
+        return steps
+    if stage.type not in STEP_TYPES:
+        own = user_step(stage)
+        return [replace(step, procedure=own) for step in steps]
+    if is_dry(fluid := steps[0].fluid or sample.fluid):
+        raise InputError(f"{stage.type} needs a pore fluid: name it in the sample file, or flush")
+    check_rig_for(stage, rig, sample, fluid)
+    return [replace(step, procedure=flow_test(stage, step.goal, envelope)) for step in steps]
 
 
 def _waves(stage: Stage, plan: Plan, rig: RigConfig) -> tuple[Wave, ...]:
@@ -158,26 +228,33 @@ def _goals(stage: Stage, before: Goal) -> Iterator[Goal]:
             pore = confining - row["differential"]
         elif "differential" in row:
             confining = pore + row["differential"]
-        yield Goal(
-            confining, pore if abs(pore) > 1 else 0.0, temperature, row.get("axial", before.axial)
-        )
+        axial = row.get("axial", before.axial)
+        if stage.stress_ratio is not None:
+            axial = (stage.stress_ratio - 1) * max(confining - pore, 0.0)
+        yield Goal(confining, pore if abs(pore) > 1 else 0.0, temperature, axial)
 
 
 def _steps(
     stage: Stage, now: _Item, number: int, plan: Plan, waves: tuple[Wave, ...]
 ) -> Iterator[Measure]:
     least, longest = stage.dwell or plan.dwell
+    before: Goal | None = None
     for goal, again in product(list(_goals(stage, now.goal)), range(stage.repeat)):
+        # A slow ramp starts from a settled step, at each of its temperatures.
+        moving = stage.ramp is not None and before and before.temperature == goal.temperature
+        before = goal
         number += 1
         if number > MOST_STEPS:
             raise InputError(f"takes the plan past {MOST_STEPS:,} steps")
         yield Measure(
             **vars(replace(now, goal=goal)),
             number=number,
-            least=least,
-            longest=longest,
+            least=0.0 if moving else least,
+            longest=0.0 if moving else longest,
             waves=waves,
             after=(stage.every or 0.0) if again else None,
+            ramp=stage.ramp if moving else None,
+            proportional=stage.stress_ratio is not None,
         )
 
 
@@ -187,9 +264,5 @@ def _flush(stage: Stage, now: _Item, sample: Sample, envelope: Envelope) -> Flus
     volume = stage.volume or (stage.pore_volumes or 0.0) * (sample.pore_volume or 0.0)
     if not volume:
         raise InputError("pore_volumes needs the sample's diameter and porosity; or give a volume")
-    room = min(
-        now.goal.differential - envelope.margin_at(now.goal.confining),
-        envelope.highest("pore") - now.goal.pore,
-    )
-    drive = stage.drive or min(_USUAL_DRIVE, room / 2)
+    drive = stage.drive or min(_USUAL_DRIVE, room_to_drive(now.goal, envelope) / 2)
     return Flush(**vars(now), volume=volume, flow=stage.flow, drive=drive)

@@ -51,14 +51,17 @@ class StepRecorder:
         elapsed: Callable[[], float],
         stored: Callable[[int], object],
     ) -> None:
-        self._context, self._run, self._elapsed, self._stored = context, run, elapsed, stored
+        self._context, self.run, self.elapsed, self._stored = context, run, elapsed, stored
         self._unsaved: Step | None = None
         self._partial: Step | None = None
         self.last = max(run.step_numbers(), default=0)
         """The number of the latest stored step."""
 
     def measure(self, blank: StepRecord, waves: Sequence[Wave]) -> None:
-        """Fill in the conditions, the time and the traces of `blank`, and store it."""
+        """Fill in the conditions, the time and the traces of `blank`, and store it.
+
+        A temperature in `blank` is the plan's statement, which holds where none is measured.
+        """
         context = self._context
         context.enter("measuring")
         context.send(ReadByHand())
@@ -66,7 +69,14 @@ class StepRecorder:
         traces: dict[Wave, Trace] = {}
         under: dict[Wave, Conditions] = {}
         readings = [context.reading()]
-        before, began = context.conditions(readings[0]), self._elapsed()
+        stated = blank.conditions.temperature
+
+        def conditions(reading: Reading) -> Conditions:
+            found = context.conditions(reading)
+            unmeasured = reading.temperature is None and stated is not None
+            return replace(found, temperature=stated) if unmeasured else found
+
+        before, began = conditions(readings[0]), self.elapsed()
 
         def so_far(*flags: str) -> Step:
             record = replace(
@@ -85,7 +95,7 @@ class StepRecorder:
                 traces[wave], under[wave] = acquire(context, wave), before
                 self._partial = so_far(INCOMPLETE)
                 readings.append(context.reading())
-                after = context.conditions(readings[-1])
+                after = conditions(readings[-1])
                 under[wave], before = _mean([before, after]), after
         finally:
             rest(context)
@@ -114,7 +124,7 @@ class StepRecorder:
         self._unsaved = self._partial = None
         if step is None:
             return None
-        path = self._run.step_path(number := step.record.number)
+        path = self.run.step_path(number := step.record.number)
         try:
             if whole:
                 path = Path(tempfile.mkdtemp(prefix="labctl-")) / path.name
@@ -133,8 +143,8 @@ class StepRecorder:
             return
         record = step.record
         try:
-            self._context.rig.surroundings.before_write(self._run.step_path(record.number))
-            self._run.write_step(step)
+            self._context.rig.surroundings.before_write(self.run.step_path(record.number))
+            self.run.write_step(step)
         except OSError as error:
             raise StepFailed(disk_fault(error)) from None
         self._unsaved, self.last = None, record.number

@@ -1,19 +1,49 @@
-"""Whether a step has stopped drifting: in pressure, temperature, pore flow and travel time."""
+"""Whether a step has stopped drifting: in pressure, temperature, flow, travel time or a channel."""
 
+import re
 from collections import deque
 
 from labctl.config.plan import Settle
+from labctl.config.rig import RigConfig
+from labctl.config.toml import fold_key
+from labctl.errors import InputError, suggestion
 from labctl.picking import pick_trace, time_shift
+from labctl.quantities import UNITS
+from labctl.safety.channels import gauge_of
 from labctl.safety.pore import is_draining
 from labctl.sweep.context import RunContext
 from labctl.sweep.drift import Drift
 from labctl.trace import Trace, Wave
+from labctl.units import parse_quantity
 
 _POINTS = 4
 _LEAST_POINTS = 3
 _CYCLES = 2.0
 _ALIKE = 0.8
 _SLOW = 900.0
+
+
+def channel_drifts(settle: Settle, rig: RigConfig) -> dict[str, float]:
+    """The drift that each channel may have, in SI. Pressure at the core's far end has its own."""
+    logged = {n: c for n, c in rig.channels.items() if not rig.sensors[c.sensor].manual}
+    drifts = {n: settle.pressure for n, c in logged.items() if c.measures == "downstream"}
+    for key, text in settle.channels.items():
+        place = f"settle.channels.{key[:60]}"
+        if (name := fold_key(key)) not in logged:
+            cause = "is read by hand" if name in rig.channels else "is not a channel of the rig"
+            raise InputError(f"{place}: {cause}{suggestion(name, logged)}")
+        kind = logged[name].quantity
+        parts = re.fullmatch(r"(.+)(?:/|\sper\s)\s*(\w+)", text.strip()[:200])
+        try:
+            if parts is None:
+                raise InputError(f'write a change in a time, like "0.01 {UNITS[kind].unit}/min"')
+            change = parse_quantity(parts[1], kind + "_difference" * (kind == "temperature"))
+            drifts[name] = change / parse_quantity(f"1 {parts[2]}", "time")
+            if not drifts[name] > 0:
+                raise InputError("should be above zero")
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+    return drifts
 
 
 class TravelTime:
@@ -61,6 +91,8 @@ class Settler:
             "delivered": ("pore flow", settle.pore_flow),
             "travel": ("travel time", settle.travel_time),
         }
+        self._channels = channel_drifts(settle, context.rig.config)
+        self._limits |= {f"channel {n}": (n, drift) for n, drift in self._channels.items()}
         self._series: dict[str, deque[tuple[float, float]]] = {}
 
     def look(self, now: float, trace: Trace | None) -> None:
@@ -70,9 +102,16 @@ class Settler:
                 self._add(axis, now, line.pressure)
                 if axis == "pore" and line.driven:
                     self._add("delivered", now, line.delivered)
-        heater = state.heater
-        if envelope.heater == "automatic" and heater.setpoint is not None and heater.reading:
+        heater, measured = state.heater, gauge_of(envelope, state, "temperature")
+        if heater.setpoint is not None and measured is not None:
+            self._add("temperature", now, measured)  # The sample lags its heater.
+        elif envelope.heater == "automatic" and heater.setpoint is not None and heater.reading:
             self._add("temperature", now, heater.reading.temperature)
+        for name in self._channels:
+            if name in state.channels:
+                self._add(f"channel {name}", now, state.channels[name])
+            else:  # One that cannot be read does not show that the sample has settled.
+                self._series[f"channel {name}"] = deque(maxlen=_POINTS)
         if self.travel is not None and trace is not None:
             if (shift := self.travel.follow(trace)) is None:
                 self._series.pop("travel", None)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from labctl import rockphysics
 from labctl.analysis.density import is_dry
 from labctl.errors import InputError
+from labctl.rockphysics.viscosity import named_viscosity
 from labctl.units import ROOM_PRESSURE, ROOM_TEMPERATURE
 
 
@@ -37,8 +38,29 @@ def pore_fluid(
     return fluid if density is None else fluid._replace(density=density)
 
 
-def flow_properties(name: str) -> tuple[float, float]:
-    """The bulk modulus and viscosity that the plumbing sees: typical values, held constant."""
-    fluid = _WATER if is_dry(name) else pore_fluid(name, 15e6, ROOM_TEMPERATURE + 40)
-    viscosity = 5e-3 if "oil" in name.lower() else 1e-3 if fluid.bulk > 0.5e9 else 1e-4
-    return max(fluid.bulk, 0.2e9), viscosity
+class FlowProperties(NamedTuple):
+    """A pore fluid as the plumbing sees it, in SI."""
+
+    bulk: float
+    viscosity: float
+    swelling: float
+    """The volume in the core of a unit of volume in the pump."""
+
+
+@lru_cache(maxsize=4096)
+def flow_properties(name: str, pump: float, core: float, temperature: float) -> FlowProperties:
+    """Dry pores take water. A gas is made as stiff as a light oil, so that pumps can hold it."""
+    name = "water" if is_dry(name) else name
+    inside, cold = pore_fluid(name, core, temperature), pore_fluid(name, pump, ROOM_TEMPERATURE)
+    try:
+        viscosity = named_viscosity(name, core + ROOM_PRESSURE, temperature)
+    except InputError:
+        viscosity = 5e-3 if "oil" in name.lower() else 1e-3 if inside.bulk > 0.5e9 else 1e-4
+    return FlowProperties(max(inside.bulk, 0.2e9), viscosity, cold.density / inside.density)
+
+
+@lru_cache(maxsize=4096)
+def pump_compressibility(name: str, pressure: float) -> float:
+    """Of a liquid in the pump's cylinder. A gas is taken for water."""
+    bulk = pore_fluid(name, pressure, ROOM_TEMPERATURE).bulk
+    return 1 / (bulk if bulk > 0.5e9 else _WATER.bulk)

@@ -1,7 +1,6 @@
 """Pumps, valves, vessel and core: where the fluid goes, and the pressures that result.
 
-Each line is a compliance fed by a pump. The pore line reaches both ends of the core, so half of
-the core is a row of cells that ends at the centre. A step is implicit, and stable at any length.
+Each line is a compliance fed by a pump. A step is implicit, and stable at any length.
 """
 
 import math
@@ -10,20 +9,21 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from drivers.mock.plant import Cylinder
-from labctl.analysis.density import is_dry
 from labctl.bench.tasks import Task
 from labctl.config.rig import RigConfig
 from labctl.safety.limits import AXES
 from labctl.units import ROOM_PRESSURE
-from labctl.virtual.fluids import flow_properties
+from labctl.virtual.core import CELLS, CoreFluid, VirtualCore
+from labctl.virtual.fluids import pump_compressibility
 from labctl.virtual.ram import Breakage, LoadedPlug
 from labctl.virtual.rock import VirtualRock
 from labctl.virtual.strains import Deformation
 
-CELLS = 5
 _PUMP_SHARE = 0.25
 """Of a line's compliance, what lies on the pump's side of its valve."""
-_PORE_EXPANSION = 5e-4
+_WATER_COMPRESSIBILITY = 4.5e-10
+_DISSOLVING = 5e6 * 3600.0
+"""Pore pressure times time, in which the gas in the pores falls by a factor of e."""
 _RELIEF = 1.25
 """A relief valve opens at this multiple of the line's limit."""
 _SHORTEST_STEP = 0.02
@@ -58,6 +58,7 @@ class PlumbingState:
     outlet: float | None = None
     """The back-pressure regulator's setting, while the outlet is open."""
     pump_fluid: str | None = None
+    core: CoreFluid = field(default_factory=CoreFluid)
     deformation: Deformation = field(default_factory=Deformation)
     breakage: Breakage = field(default_factory=Breakage)
 
@@ -112,22 +113,17 @@ class Hydraulics:
         self._air = {"confining": virtual.trapped_air * ROOM_PRESSURE, "pore": 0.0, "axial": 0.0}
         """By Boyle's law: the air's volume times its absolute pressure."""
         self._overshoot, self._room_warming = virtual.pump_overshoot, 0.0
-        self._strains_are_read = bool(config.channels)
+        self._deforms = bool(config.channels) or rock.plug.skempton is None
+        self._gas = virtual.pore_gas * rock.plug.pore_volume * ROOM_PRESSURE
         self._noise = config.virtual.pressure_noise
         self._random = random.Random(config.virtual.seed)
-        self._take_fluid()
-
-    def _take_fluid(self) -> None:
-        plug = self._rock.plug
-        self._fluid = self._rock.memory.fluid
-        modulus, viscosity = flow_properties(self._fluid)
-        mobility = plug.permeability * plug.area / viscosity / max(plug.length, 1e-4)
-        self._darcy = mobility
-        # The two halves of the core act side by side.
-        self._cell_conductance = 4 * CELLS * mobility
-        storage = plug.pore_volume * (1 / modulus + 1 / plug.dry_bulk)
-        self._cell_storage = max(storage / CELLS, 1e-24)
-        self._expansion = 0.0 if is_dry(self._fluid) else _PORE_EXPANSION * plug.pore_volume
+        self._core = VirtualCore(
+            rock, state.cells, state.core, state.deformation, config.vessel.downstream_compliance
+        )
+        # The rig file's figure is for a pump that holds water, and is as full as at the start.
+        stated, pump = config.vessel.pore_compliance, cylinders.get("pore")
+        filled = ((pump and pump.capacity) or 0.0) * virtual.pore_fill
+        self._pore_lines = max(stated - filled * _WATER_COMPRESSIBILITY, 0.1 * stated)
 
     @property
     def confining(self) -> float:
@@ -137,6 +133,17 @@ class Hydraulics:
     def pore(self) -> float:
         """At the core's ends."""
         return self.state.lines["pore"].pressure
+
+    @property
+    def downstream(self) -> float:
+        """At the core's far end."""
+        if self._vessel.downstream_compliance:
+            return self.state.core.reservoir
+        return self.pore if self.state.outlet is None else min(self.pore, self.state.outlet)
+
+    @property
+    def _pumped(self) -> str:
+        return self.state.pump_fluid or self._rock.memory.fluid
 
     @property
     def mean_pore(self) -> float:
@@ -196,15 +203,16 @@ class Hydraulics:
                 longest = min(longest, needed / max(cylinder.flow_limit, 1e-15))
         return max(longest, _SHORTEST_STEP)
 
-    def step(self, dt: float, warming: float, room_warming: float = 0.0) -> None:
+    def step(self, dt: float, temperature: float, warming: float, room_warming: float) -> None:
         """Let `dt` pass, in which the vessel and the room warm by these many kelvin."""
         self._room_warming = room_warming
-        if self._fluid != self._rock.memory.fluid:
-            self._take_fluid()
+        self._core.feel(self.pore, self.state.outlet, temperature)
         before, crossing = self.confining, self._through_jacket(dt)
         expansion = self._vessel.volume * self._vessel.expansion * warming
         self._solve("confining", dt, 0.0, expansion - crossing)
-        self._step_pores(dt, crossing + self._expansion * warming, self.confining - before)
+        self._step_pores(
+            dt, crossing + (warming and self._core.expansion() * warming), self.confining - before
+        )
         effective, strength = self.confining - self.mean_pore, math.inf
         if self.ram is not None:
             plumbing, strength = self.state.lines["axial"], self.ram.strength(effective)
@@ -214,7 +222,7 @@ class Hydraulics:
             if plumbing.connected and plumbing.pump_pressure != plumbing.pressure:
                 plumbing.pump_pressure = plumbing.pressure
                 self._sense("axial")
-        if self._strains_are_read:
+        if self._deforms:
             self.state.deformation.bear(self._rock.plug, dt, effective, self.axial, strength)
 
     def _through_jacket(self, dt: float) -> float:
@@ -224,20 +232,25 @@ class Hydraulics:
         return (self.pore - self.confining) * series * math.expm1(-breach * dt / series)
 
     def _step_pores(self, dt: float, added: float, loading: float) -> None:
-        cells, storage = self.state.cells, self._cell_storage
-        undrained = self._rock.plug.skempton * loading
-        # From the centre out, each cell becomes `offset + slope * (its outer neighbour)`.
-        taking, giving = 0.0, 0.0
-        terms = []
-        for index in reversed(range(CELLS)):
-            passing = self._cell_conductance * dt * (2 if index == 0 else 1)
-            total = storage + taking + passing
-            offset = (storage * (cells[index] + undrained) + giving) / total
-            terms.append((offset, passing / total))
-            taking, giving = passing * (storage + taking) / total, passing * offset
-        pressure = self._solve("pore", dt, taking, added + giving, self.state.outlet)
-        for index, (offset, slope) in enumerate(reversed(terms)):
-            cells[index] = pressure = max(offset + slope * pressure, 0.0)
+        state, core, pump = self.state, self._core, self.cylinders.get("pore")
+        if pump is not None and pump.capacity:
+            squeezable = pump_compressibility(self._pumped, round(self.pore, -5))
+            self._compliance["pore"] = self._pore_lines + pump.volume * squeezable
+        if self._gas:
+            before = self._gas * (1 - state.core.dissolved)
+            self._air["pore"] = left = before * math.exp(-dt * self.pore / _DISSOLVING)
+            state.core.dissolved = 1 - left / self._gas
+            added -= (before - left) / (self.pore + ROOM_PRESSURE)
+        # A line with no pressure and an idle pump has been left open to the air.
+        sealed = (pump is not None and pump.running) or self.pore > self._limits.vented
+        storage, rise = core.squeeze(
+            self.confining, loading, self.axial, state.breakage.slip, sealed
+        )
+        taking, giving = core.begin(dt, storage, rise, state.outlet, self._room_warming)
+        outlet = None if self._vessel.downstream_compliance else state.outlet
+        pressure = self._solve("pore", dt, taking, added + giving, outlet)
+        if passed := core.finish(pressure, state.outlet):
+            self._rock.flush(self._pumped, passed)
 
     def _solve(
         self, line: str, dt: float, taking: float, added: float, outlet: float | None = None
@@ -248,7 +261,7 @@ class Hydraulics:
         rest = self._compliance[line] - own
         capacity = rest + taking + (trouble.leak + self._weep[line]) * dt
         held = rest * plumbing.pressure + added + trouble.inflow * dt
-        passing = 0.0 if outlet is None else self._darcy * dt
+        passing = 0.0 if outlet is None else self._core.conductance * dt
         back = outlet or 0.0
 
         cylinder = self.cylinders.get(line)
@@ -284,7 +297,7 @@ class Hydraulics:
             ) - ROOM_PRESSURE
         if passing and pressure > back:
             pressure = (held + passing * back) / (capacity + passing)
-            self._rock.flush(self.state.pump_fluid or self._fluid, passing * (pressure - back))
+            self._rock.flush(self._pumped, passing * (pressure - back))
         vented = cylinder is None or (plumbing.connected and plumbing.reservoir_open)
         plumbing.pressure = 0.0 if vented else min(max(pressure, 0.0), self._relief[line])
         if plumbing.connected:

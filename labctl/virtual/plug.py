@@ -45,7 +45,7 @@ class Plug:
     qp: float = 200.0
     qs: float = 200.0
     thermal_softening: float = 0.0
-    skempton: float = 0.0
+    skempton: float | None = None
     variation: float = 0.0
     length: float = 50.8e-3
     """Zero: the heads are face to face."""
@@ -182,6 +182,7 @@ def make_standard(mount: Mount) -> Plug:
         grain_density=density,
         porosity=0.0,
         permeability=0.0,
+        fluid=mount.fluid,
         qp=_STANDARD_Q,
         qs=_STANDARD_Q,
     )

@@ -95,7 +95,7 @@ class Vessel:
         oven.advance(dt)
         if self.heater_runs_away and self.is_heated:
             oven.temperature = vessel + _RUNAWAY_RATE * dt
-        hydraulics.step(dt, oven.temperature - vessel, oven.room - room)
+        hydraulics.step(dt, oven.temperature, oven.temperature - vessel, oven.room - room)
         self.rock.bear(dt, hydraulics.confining, hydraulics.mean_pore)
         self.note()
 

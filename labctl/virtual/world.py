@@ -7,6 +7,7 @@ from labctl.bench.tasks import Task
 from labctl.config.rig import RigConfig
 from labctl.config.virtual import VirtualConfig
 from labctl.trace import Wave
+from labctl.virtual.core import CoreFluid
 from labctl.virtual.faults import EmulatorFaults, FaultSchedule
 from labctl.virtual.hydraulics import Hydraulics, Plumbing, PlumbingState
 from labctl.virtual.instruments import Instruments, Knobs
@@ -100,7 +101,7 @@ class World:
             strains=state.deformation.strains(plug, *loads, state.breakage.slip),
             confining=hydraulics.confining,
             pore=hydraulics.pore,
-            downstream=hydraulics.pore,
+            downstream=hydraulics.downstream,
             temperature=oven.temperature,
             room=oven.room,
             axial=hydraulics.axial,
@@ -162,6 +163,7 @@ class World:
             "plumbing": vars(state)
             | {
                 "lines": {n: vars(p) for n, p in state.lines.items()},
+                "core": vars(state.core),
                 "deformation": vars(state.deformation),
                 "breakage": vars(state.breakage),
             },
@@ -189,6 +191,7 @@ class World:
             | {
                 "lines": PlumbingState().lines
                 | {n: Plumbing(**p) for n, p in kept["lines"].items()},
+                "core": CoreFluid(**kept.get("core", {})),
                 "deformation": Deformation(**kept.get("deformation", {})),
                 "breakage": Breakage(**kept.get("breakage", {})),
             }

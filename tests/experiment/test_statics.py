@@ -128,7 +128,7 @@ def berea(cli, shared, tmp_path, name, steps):
 
 
 def test_berea_loaded_to_failure(cli, shared, tmp_path):
-    found, plot = berea(cli, shared, tmp_path, "berea-unconfined", range(10, 14))
+    found, plot = berea(cli, shared, tmp_path, "berea-unconfined", range(16, 32))
     assert found["peak_axial_mpa"] == pytest.approx(54.66, rel=0.001)
     assert (found["young_gpa"], found["poisson"]) == pytest.approx((15.4, 0.54), rel=0.03)
     assert found["failed"] is True
