@@ -326,6 +326,7 @@ def describe(event: Event, unit: str = "MPa") -> str | None:
             return event.state.capitalize() + (f": {event.detail}" if event.detail else "")
         case StepStarted():
             goal = conditions_text(event.confining, event.pore, event.temperature, unit)
+            goal += f", axial {pressure_text(event.axial, unit)}" if event.axial else ""
             left = duration_text(event.time_left)
             return f"Step {event.number} of {event.total}: {goal}; about {left} left"
         case StepStored():

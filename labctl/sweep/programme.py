@@ -108,6 +108,11 @@ class Programme:
 def _check(item: Item, envelope: Envelope) -> None:
     if isinstance(item, Wait):
         return
+    if item.goal.temperature is not None and envelope.heater is None:
+        raise InputError(
+            "a stage's temperature needs a heater; to state the temperature that the sample has,"
+            " put it at the top of the plan"
+        )
     envelope.check(item.goal)
     if item.goal.pore < item.pore_floor - 1:
         pore, floor = pressure_text(item.goal.pore), pressure_text(item.pore_floor)
@@ -169,12 +174,6 @@ def _check_settings(plan: Plan, rig: RigConfig) -> None:
             "temperature: at the top it only states the temperature of a rig with no heater;"
             " to heat the sample, put it in a stage"
         )
-    for position, stage in enumerate(plan.stage, 1):
-        if stage.temperature and rig.heater is None:
-            raise InputError(
-                f"{stage.name or f'stage {position}'}: a stage's temperature needs a heater;"
-                " to state the temperature that the sample has, put it at the top of the plan"
-            )
 
 
 def _check_ramp(stage: Stage, steps: list[Measure], rig: RigConfig) -> None:

@@ -46,7 +46,8 @@ def test_a_broken_margin_is_recorded_even_between_two_looks(config, press):
 def test_pore_pressure_diffuses_to_the_centre_as_terzaghi_has_it(config, sample, press):
     rock = PLAIN | {"permeability": "100 nD"}
     with open_virtual_rig(config(virtual={"rock": rock}), sample(fluid="water")) as (rig, lab):
-        storage = 0.29 * (1 / 2.45e9 + 1 / 15e9)  # water at 15 MPa and 60 C, and the frame
+        # Biot's storage at constant stress: water at 10 MPa, and a frame of 80% of its dynamic K.
+        storage = 0.29 / 2.25e9 + 1 / (0.8 * 15e9) - 1.29 / 83e9
         tau = 0.05**2 * 1e-3 * storage / (math.pi**2 * 100 * 9.869e-22)
         press(rig, "confining", 20)
         press(rig, "pore", 10, wait=tau)
