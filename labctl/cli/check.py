@@ -1,8 +1,9 @@
-"""Test a rig's wiring. No pump is moved or taken from its keypad, and no heater is set.
+"""Test a rig's wiring. No pump is moved, and no heater is set.
 
 Each instrument is identified and asked every question that a run will ask, its ratings are
 compared with the rig's limits, and each wave is fired. Each failure comes with what to try. The
-exit code is 3 if anything failed.
+exit code is 3 if anything failed. If an idle gauge reads a little off zero, you are asked to open
+the lines, and the offsets are recorded for later runs.
 
 --commission goes further, and does move the pumps. Use it once on a new rig, with a metal plug in
 the vessel. It tries each command at a few bar, tests the scope's time axis, measures the vessel,
@@ -12,6 +13,8 @@ and says which of the drivers' assumptions hold.
 import argparse
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -22,15 +25,18 @@ from labctl.errors import InputError, RunFault
 
 if TYPE_CHECKING:
     from drivers.roles import Quantity, Waveform
+    from labctl.bench.check import Finding
     from labctl.commissioning.outcome import Result
     from labctl.config.rig import RigConfig
-    from labctl.events import Wants
+    from labctl.config.sample import Sample
+    from labctl.events import Prompt, Wants
 
 EXAMPLE = """
 labctl check --rig rig.toml
 labctl check --rig rig.toml --wire-log wire.jsonl
 labctl check --rig rig.toml --commission --out first-day
 """
+_NO = ("skip", "s", "no", "n")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -69,6 +75,20 @@ class _Terminal:
             except InputError as error:
                 warn(str(error))
 
+    def optional(self, prompt: "Prompt") -> str | None:
+        """None if the operator declines, or nobody is there."""
+        from labctl.control.prompts import parse_answer
+
+        how = "Then press Enter" if prompt.wants == "confirmation" else "Type it"
+        with suppress(RunFault):
+            while (answer := self.line(f"{prompt.text} {how}, or type skip.")).lower() not in _NO:
+                try:
+                    parse_answer(answer, prompt.wants)
+                    return answer
+                except InputError:
+                    warn(f"'{answer}' is not understood")
+        return None
+
     def confirm(self, instruction: str) -> None:
         self._ask(f"{instruction} Then press Enter.", "confirmation")
 
@@ -81,7 +101,6 @@ class _Terminal:
 
 
 def run(args: argparse.Namespace) -> int:
-    from labctl.assembly import check_rig
     from labctl.config.rig import load_rig
     from labctl.config.sample import load_sample
     from labctl.control.notify import check_notifications
@@ -100,7 +119,7 @@ def run(args: argparse.Namespace) -> int:
     for finding in [] if args.json else findings:
         _show(finding)
     with lent(config):
-        for finding in check_rig(config, sample, _Terminal()):
+        for finding in _check(config, sample):
             findings.append(finding)
             if not args.json:
                 _show(finding)
@@ -110,6 +129,18 @@ def run(args: argparse.Namespace) -> int:
     else:
         print(fill(f"Not ready: {', '.join(failed)}." if failed else "The rig is ready."))
     return RunFault.exit_code if failed else 0
+
+
+def _check(config: "RigConfig", sample: "Sample | None") -> Iterator["Finding"]:
+    from labctl.assembly import SIGNAL_PATH, check_rig
+    from labctl.commissioning.gauges import check_gauges
+
+    terminal, failed = _Terminal(), set[str]()
+    for finding in check_rig(config, sample, terminal):
+        failed.update([finding.subject] * (finding.status == "failed"))
+        yield finding
+    if not failed.difference(SIGNAL_PATH).intersection(config.instruments):
+        yield from check_gauges(config, terminal.optional)
 
 
 def _commission(config: "RigConfig", args: argparse.Namespace) -> int:

@@ -1,1 +1,1 @@
-"""The first ten minutes with a new rig: `labctl check --commission`."""
+"""What `labctl check` does through the controller: zeroing, and commissioning a new rig."""
