@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from labctl.field.output import OutputFolder, no_progress
 from labctl.field.reservoir import Cells, Reservoir, build_reservoir
 from labctl.field.scenario_file import Scenario, load_scenario
 from labctl.field.simulator_inputs import GridState, SimulatorCase, read_case, read_cell_tables
+from labctl.field.threads import in_threads
 from labctl.rockphysics.checks import Array, Impossible, caution, located
 from labctl.trace import Progress
 
@@ -109,11 +111,18 @@ def map_simulator(
     labels = list(dict.fromkeys(k for state in case.states for k in state.values["saturations"]))
     vp, density = np.full((2, 2, case.grid.active.size), np.nan)
     sums: list[list[dict[str, Array]]] = [[] for _ in zones]
-    for index, (_, cells, own) in enumerate(zones):
-        for at, state in enumerate(case.states):
-            progress("Fluids and rock", 2 * index + at, 2 * len(zones))
-            found, vp[at, cells], density[at, cells] = _column_sums(own, case, state, cells, labels)
-            sums[index].append(found)
+
+    def compute(job: tuple[int, int]) -> dict[str, Array]:
+        (_, cells, own), at = zones[job[0]], job[1]
+        state = case.states[at]
+        found, vp[at, cells], density[at, cells] = _column_sums(own, case, state, cells, labels)
+        return found
+
+    jobs = list(product(range(len(zones)), range(2)))
+    progress("Fluids and rock", 0, len(jobs))
+    for done, found in enumerate(in_threads(compute, jobs)):
+        progress("Fluids and rock", done + 1, len(jobs))
+        sums[jobs[done][0]].append(found)
     caution(np.isnan(vp[0]), "cells in no zone are left out")
     maps = [_zone_maps(name, *pair) for (name, _, _), pair in zip(zones, sums, strict=True)]
     if len(zones) > 1:

@@ -83,7 +83,7 @@ def simulator_panels(maps: Mapping[str, Array], brief: bool) -> list[MapPanel]:
     """The saturation that rose most, and then what a survey sees: all of it, or the main part."""
     fluids = [name for name in maps if name.startswith("s_")]
     risen = max(fluids, key=lambda name: np.nansum(maps[name]))
-    titles = {risen: f"Change in saturation of {risen[2:-7]}"} | SIMULATOR
+    titles = {risen: f"Change in saturation of {risen[2:-7].replace('co2', 'CO₂')}"} | SIMULATOR
     return chosen(maps, titles)[: 3 if brief else None]
 
 
@@ -92,8 +92,7 @@ def maps_figure(grid: MapGrid, panels: Sequence[MapPanel], title: str = "") -> F
     across = 2 if len(panels) in (2, 4) else min(len(panels), 3)
     down = -(-len(panels) // across)
     width, height = _WIDTH * across + 0.3, _HEIGHT * down + 0.35 + 0.3 * bool(title)
-    drawing = figure(width, height)
-    drawing.set_layout_engine("none")
+    drawing = figure(width, height, automatic=False)
     if title:
         drawing.text(0.5, 1 - 0.12 / height, plain(title), ha="center", va="top", size=11)
     for number, panel in enumerate(panels):

@@ -57,8 +57,7 @@ def draw_wiggles(axes: Axes, traces: Array, places: Array, down: Array, gain: fl
 
 def difference_figure(section: SectionPair, outline: str) -> Figure:
     """Baseline, monitor and their difference. The difference is amplified, and says by how much."""
-    drawing = figure(11, 4.8)
-    drawing.set_layout_engine("none")
+    drawing = figure(11, 4.8, automatic=False)
     margins = {"left": 0.07, "right": 0.9, "top": 0.87, "wspace": 0.06}
     panels = drawing.subplots(1, 3, sharey=True, gridspec_kw=margins)
     change = section.monitor - section.base

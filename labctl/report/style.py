@@ -32,10 +32,13 @@ _STYLE: dict[Any, Any] = {
 }
 
 
-def figure(width: float = 7.0, height: float = 4.0) -> Figure:
-    """A figure of this size in inches. It needs no display, and no closing."""
+def figure(width: float = 7.0, height: float = 4.0, *, automatic: bool = True) -> Figure:
+    """A figure of this size in inches. It needs no display, and no closing.
+
+    Without an `automatic` layout it is drawn once instead of twice, and its axes stay as placed.
+    """
     matplotlib.rcParams.update(_STYLE)
-    return Figure(figsize=(width, height), layout="constrained")
+    return Figure(figsize=(width, height), layout="constrained" if automatic else None)
 
 
 def plain(text: str) -> str:
