@@ -38,6 +38,7 @@ _HEADINGS = {
 }
 _FORMULAS = {"co2": "CO₂", "n2": "N₂", "h2": "H₂", "ch4": "CH₄", "h2o": "H₂O", "h2s": "H₂S"}
 _FORMULA = re.compile(rf"(?<![\w-])({'|'.join(_FORMULAS)})(?![\w-])", re.IGNORECASE)
+_CELSIUS = re.compile(r"(?<=\d) C(?![\w-])")
 
 AMBIGUOUS_MARK = "?"
 """Follows a printed value that rests on an ambiguous pick."""
@@ -49,8 +50,8 @@ def heading(column: str) -> str:
 
 
 def proper_name(text: str) -> str:
-    """With the formulas of fluids as chemists write them: "co2" becomes "CO₂"."""
-    return _FORMULA.sub(lambda found: _FORMULAS[found[0].lower()], text)
+    """As a journal prints it: "co2" is "CO₂", and "60 C" is "60 °C"."""
+    return _CELSIUS.sub(" °C", _FORMULA.sub(lambda found: _FORMULAS[found[0].lower()], text))
 
 
 def decimal_places(sd: float) -> int:

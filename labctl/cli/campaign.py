@@ -116,4 +116,10 @@ def _expanded(places: list[Path]) -> list[Path]:
 
 def _show(table: "ShortTable") -> None:
     say(f"{table.caption} {table.note}\n")
-    say(format_table([table.head, *([str(e) for e in row] for row in table.rows)]) + "\n")
+    lines = [list(table.head), *([str(entry) for entry in row] for row in table.rows)]
+    if len({line[0] for line in lines}) == len(lines):
+        say(format_table(lines) + "\n")
+    else:
+        # A wide table goes on in blocks, where rows of one name need a number to tell them apart.
+        numbered = [[str(number or "#"), *line] for number, line in enumerate(lines)]
+        say(format_table(numbered, left=2, keys=2) + "\n")

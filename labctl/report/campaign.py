@@ -120,7 +120,7 @@ def _page(campaign: Campaign, by: str | None, asked: Sequence[str]) -> ReportPag
         ReportSection("Pressure", plots=[campaign_plots.pressure_plot(campaign, groups)]),
         ReportSection("Further plots", plots=list(own.values())),
         _anisotropy(campaign),
-        ReportSection("Method", _method(campaign)),
+        ReportSection("Method", _method(campaign), _measurement(campaign)),
         _run_warnings(campaign),
     ]
     count, virtual = len(campaign.runs), sum(run.virtual for run in campaign.runs)
@@ -158,13 +158,18 @@ def _anisotropy(campaign: Campaign) -> ReportSection:
     )
 
 
+def _measurement(campaign: Campaign) -> facts.Facts:
+    column = STEP_COLUMNS.index("temperature_c")
+    celsius = [cells[column] for run in campaign.runs for cells in run.steps]
+    return facts.campaign_facts({run.name: run.path for run in campaign.runs}, celsius)
+
+
 def _method(campaign: Campaign) -> list[str]:
     paragraphs = [
         facts.method(plug.sample for plug in campaign.members),
         f"A plug's values at a pressure are read from its first {campaign.path} curve, or from "
         "another of its curves where that one does not reach. Between steps they follow a parabola "
-        "in the logarithm of pressure, whose error is part of the sd. Nothing is extrapolated. "
-        "Each run's own report gives its frequency, sample rate, averaging and amendments.",
+        "in the logarithm of pressure, whose error is part of the sd. Nothing is extrapolated.",
     ]
     if campaign.tensor:
         exact = not any(plug.sample.orientation_sd for one in campaign.sets for plug in one.oblique)

@@ -1,6 +1,8 @@
 """What the report says in words: the sample, the measurement, the rig and the method."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +16,7 @@ from labctl.config.sample import Sample
 from labctl.errors import InputError
 from labctl.events import Amended
 from labctl.store.journal import read_events
-from labctl.store.run import RIG, RunDirectory
+from labctl.store.run import EVENTS, RIG, RunDirectory
 from labctl.trace import WAVES, Trace
 from labctl.units import format_quantity
 
@@ -35,32 +37,66 @@ def measurement_facts(results: Results) -> Facts:
     if not results.rows:
         return []
     traces = _some_traces(results)
-    facts = []
-    if driven := _settings(traces, "pulse_frequency_hz"):
-        facts.append(("Pulse frequency", _frequency(driven)))
     received = [
         f"{wave.upper()} {_frequency([float(f'{np.median(seen):.2g}')])}"
         for wave in WAVES
         if (seen := [pick.frequency for pick in results.picks[wave] if pick and pick.frequency])
     ]
-    facts.append(("Received frequency", ", ".join(received) or "not known"))
+    facts = [("Received frequency", ", ".join(received) or "not known"), *_recording(traces)]
+    facts.append(("Temperature", _temperature(results)))
+    if (results.path / RIG).exists():
+        count = _amendments(results.path)
+        facts.append(("Amendments", f"{count} to the plan" if count else "none"))
+    return facts
+
+
+def campaign_facts(runs: Mapping[str, Path], celsius: ArrayLike) -> Facts:
+    """The same for many runs by name, from the first step of each, and all their temperatures."""
+    traces = []
+    for path in runs.values():
+        run = RunDirectory(path)
+        # A run whose first step is damaged is in the campaign without it, and has its warning.
+        with suppress(InputError, OSError, IndexError):
+            traces += _without_samples(run.read_step(run.step_numbers()[0]).traces.values())
+    known = np.asarray(celsius, dtype=np.float64).round(1)
+    temperature = "not measured or stated"
+    if np.isfinite(known).any():
+        temperature = range_text(known, "°C") + ", where known" * bool(np.isnan(known).any())
+    amended = [name for name, path in runs.items() if _amendments(path)]
+    return [
+        *_recording(traces),
+        ("Temperature", temperature),
+        ("Amendments", f"to the plan of {', '.join(amended)}" if amended else "none"),
+    ]
+
+
+def _recording(traces: Sequence[Trace]) -> Facts:
+    facts = []
+    if driven := _settings(traces, "pulse_frequency_hz"):
+        facts.append(("Pulse frequency", _frequency(driven)))
     if traces:
         facts.append(("Sample rate", _frequency([1 / t.dt for t in traces]).replace("Hz", "S/s")))
     averages = _settings(traces, "averages")
-    facts.append(("Averaging", range_text(averages, "shots") if averages else "not recorded"))
-    facts.append(("Temperature", _temperature(results)))
-    if (results.path / RIG).exists():
-        count = sum(isinstance(event, Amended) for event in read_events(results.path))
-        facts.append(("Amendments", f"{count} to the plan" if count else "none"))
-    return facts
+    return [*facts, ("Averaging", range_text(averages, "shots") if averages else "not recorded")]
+
+
+def _amendments(run: Path) -> int:
+    # Searching a journal is far quicker than parsing it, and most have no amendment.
+    journal = run / EVENTS
+    if not journal.is_file() or b"amended" not in journal.read_bytes().lower():
+        return 0
+    return sum(isinstance(event, Amended) for event in read_events(run))
+
+
+def _without_samples(traces: Iterable[Trace]) -> list[Trace]:
+    return [Trace(t.volts[:2].copy(), t.t0, t.dt, settings=t.settings) for t in traces]
 
 
 def _some_traces(results: Results) -> list[Trace]:
     """The settings and time bases of steps spread over the run. Their samples are dropped."""
     run, records, traces = RunDirectory(results.path), results.records, []
     for row in np.unique(np.linspace(0, len(records) - 1, _STEPS_LOOKED_AT).round().astype(int)):
-        found = run.read_step(records[row].number).traces.values()
-        traces += [Trace(t.volts[:2].copy(), t.t0, t.dt, settings=t.settings) for t in found]
+        traces += _without_samples(run.read_step(records[row].number).traces.values())
     return traces
 
 

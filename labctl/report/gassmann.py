@@ -7,30 +7,39 @@ import numpy as np
 from labctl.analysis import Results
 from labctl.analysis.headings import heading, proper_name
 from labctl.field.comparison import GassmannComparison
-from labctl.report.curves import BranchSeries, abscissa
+from labctl.report.curves import BranchSeries, abscissa, series_of
 from labctl.report.plot import BLACK, GREY, Curve, Plot, Subplot
 from labctl.units import from_si
 
 _QUANTITIES = {"vp": ("vp_m_s", 1.0), "vs": ("vs_m_s", 1.0), "bulk": ("bulk_gpa", 1e-9)}
 
 
-def gassmann_plot(found: GassmannComparison, dry: Results, unit: str) -> Plot:
-    """A row of subplots for each fluid, each with the dry curve."""
+def gassmann_plot(found: GassmannComparison, dry: Results, saturated: Results, unit: str) -> Plot:
+    """A row of subplots for each fluid, each with the dry curve. Each stage has its own marker."""
     axis, fluids = abscissa("differential_mpa", unit), np.array(found.fluids, dtype=object)
     pressure, subplots = from_si(found.differential, unit, "pressure"), []
-    for style, fluid in enumerate(dict.fromkeys(found.fluids), start=1):
-        at = fluids == fluid
-        names = [f"step {number}" for number in found.steps[at]]
-        measured = Curve(proper_name(fluid), pressure[at], [], style=style, names=names)
-        predicted = replace(measured, label="Gassmann's prediction", marker="dash", colour=BLACK)
+    names = np.array([f"step {number}" for number in found.steps])
+    stages = [
+        (
+            replace(one.look, line=""),
+            np.isin(found.steps, saturated.column("step")[one.branch.steps]),
+        )
+        for one in series_of({"": saturated}, name_fluid=True)
+    ]
+    dash = Curve("Gassmann's prediction", [], [], marker="dash", colour=BLACK)
+    for fluid in dict.fromkeys(found.fluids):
+        own = fluids == fluid
+        shown = [(dash, own, found.predicted, found.predicted_sd)]
+        shown += [
+            (look, at & own, found.measured, found.measured_sd)
+            for look, at in stages
+            if (at & own).any()
+        ]
         for name, (column, scale) in _QUANTITIES.items():
             curves = [_as_band(c) for one in _dry_series(dry) for c in one.curves(column, axis)]
-            for look, values, sds in (
-                (predicted, found.predicted, found.predicted_sd),
-                (measured, found.measured, found.measured_sd),
-            ):
+            for look, at, values, sds in shown:
                 y, sd = (getattr(each, name)[at] * scale for each in (values, sds))
-                curves.append(replace(look, y=y, y_sd=sd))
+                curves.append(replace(look, x=pressure[at], y=y, y_sd=sd, names=names[at].tolist()))
             subplots.append(Subplot(axis.label, heading(column), curves))
     caption = f"{_misfit(found)} Ambiguous picks are left out. Bars and bands are one sd."
     return Plot("gassmann", caption, subplots, height=150.0)

@@ -94,7 +94,7 @@ def _report(results: Results, unit: str) -> ReportPage:
     if count:
         table = run_table(results, {"pressure": unit})
         note = f"{table.note} The run's results.csv has every column."
-        shown = tables.as_text(table, [row["flags"].replace(";", " ") for row in results.rows])
+        shown = tables.as_text(table, [tables.brief_flags(row["flags"]) for row in results.rows])
         sections.append(ReportSection("Results", [note], tables=[shown]))
     return ReportPage(
         results.sample.name,
@@ -161,8 +161,9 @@ def _gassmann_section(runs: Mapping[str, Results], unit: str) -> ReportSection:
         if found.reason:
             notes.append(f"No prediction for {label}: {found.reason}")
             continue
-        plot = gassmann_plot(found, runs[source], unit)
-        about = f"The saturated steps of {label}, and Gassmann's prediction from {source} dry."
+        plot = gassmann_plot(found, runs[source], runs[label], unit)
+        frame = "its dry steps" if source == label else f"the dry steps of {source}"
+        about = f"The saturated steps of {label}, and Gassmann's prediction from {frame}."
         file = plot.name + f"-{number}" * (number > 1)
         plots.append(replace(plot, name=file, caption=f"{about} {plot.caption}"))
         notes.append(" ".join(found.assumptions))

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from labctl.analysis import Results
+from labctl.analysis.headings import proper_name
 from labctl.analysis.uncertainty import Array
 from labctl.picking import Pick
 from labctl.report.curves import Abscissa
@@ -42,6 +43,13 @@ def stack_plots(results: Results, along: Abscissa | None) -> Iterator[Plot]:
         digits = 0 if np.nanmax(values, initial=0) > 500 else 1
         labels = [f"{step}: {at:z.{digits}f}" for step, at in zip(labels, values, strict=True)]
         title = f"Step: {along.name} ({along.unit})"
+    fluids = [proper_name(row["fluid"]) for row in results.rows]
+    if len(set(fluids)) > 1:
+        # The first word is enough, unless it would make two fluids look alike.
+        brief = [fluid.partition(" ")[0] for fluid in fluids]
+        named = brief if len(set(brief)) == len(set(fluids)) else fluids
+        labels = [f"{fluid[:24]}, {label}" for fluid, label in zip(named, labels, strict=True)]
+        title = f"Fluid, s{title[1:]}"
     for wave, picks in chosen.items():
         plot = _stack(views[wave], list(picks.values()), wave, [labels[r] for r in picks], title)
         if (count := sum(pick is not None for pick in results.picks[wave])) > MOST_TRACES:

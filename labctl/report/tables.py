@@ -20,6 +20,7 @@ from labctl.report import facts
 from labctl.report.curves import has_pressure
 from labctl.report.section import ReportSection, TextTable
 from labctl.store.journal import read_events
+from labctl.trace import WAVES
 from labctl.units import from_si
 
 _MOST_EVENTS = 200
@@ -32,6 +33,14 @@ def as_text(table: ShortTable, flags: Sequence[str] = ()) -> TextTable:
         return TextTable([*table.head, ""], [[*row, ""] for row in rows], numbers=True)
     flagged = [[*row, text] for row, text in zip(rows, flags, strict=True)]
     return TextTable([*table.head, "Flags"], flagged, numbers=True)
+
+
+def brief_flags(flags: str) -> str:
+    """A step's flags, with one that every wave has written once, without its wave."""
+    own = flags.split(";")
+    words = ((flag, flag.rpartition(":")[2]) for flag in own)
+    brief = (w if all(f"{wave}:{w}" in own for wave in WAVES) else flag for flag, w in words)
+    return " ".join(dict.fromkeys(brief))
 
 
 def record_sections(results: Results, unit: str) -> Iterator[ReportSection]:

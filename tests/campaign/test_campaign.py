@@ -15,7 +15,9 @@ from labctl.campaign.bounds import porosity_bounds
 from labctl.campaign.interpolation import weights_at
 from labctl.config.sample import Sample
 from labctl.config.virtual import VirtualConfig
+from labctl.events import Amended
 from labctl.picking import Pick
+from labctl.store.journal import Journal
 from labctl.virtual.plug import make_plug
 from labctl.virtual.rock import VirtualRock
 from tests.synthetic import PLUG, make_run, speeds
@@ -181,3 +183,13 @@ def test_the_virtual_rock_follows_porosity_and_load():
     loose, closed, pushed = virtual_speeds(), virtual_speeds(60e6), virtual_speeds(axial=20e6)
     assert 1 - closed.slow / closed.fast < 0.6 * (1 - loose.slow / loose.fast)
     assert pushed.p / loose.p > pushed.fast / loose.fast > 1.02
+
+
+def test_the_report_says_how_the_plugs_were_measured(runs, tmp_path, cli):
+    copy = shutil.copytree(runs, tmp_path / "runs")
+    Journal(copy / "plug-10").write([Amended(time=1.0, changes=("A step less.",), steps=2)])
+    shown = cli("campaign", copy, "--out", tmp_path / "out", "--at", "10MPa", "--at", "20MPa").out
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert "MS/s" in page and "not measured or stated" in page and "to the plan of plug-10" in page
+    # Two rows have this name, so each is numbered.
+    assert "\n2  <plug 2>" in shown

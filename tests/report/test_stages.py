@@ -12,11 +12,14 @@ from labctl.analysis import analyze
 from labctl.analysis.branches import PressurePath, find_branches, label_branches
 from labctl.config.calibration import parse_zero_times
 from labctl.events import Amended
+from labctl.field import gassmann_comparison
 from labctl.report import write_report
 from labctl.report.curves import series_of
+from labctl.report.gassmann import gassmann_plot
 from labctl.report.layout import lay_out
 from labctl.report.plot import Curve, Plot, Subplot
 from labctl.report.shapes import Lettering, Outline, text_width
+from labctl.report.stacks import stack_plots
 from labctl.store.journal import Journal
 from labctl.store.run import CALIBRATION, SAMPLE, RunDirectory
 from labctl.store.step import Conditions, Step, StepRecord
@@ -145,3 +148,26 @@ def test_any_numbers_and_names_stay_on_the_page(columns, values):
             left = shape.x - width * {"start": 0, "middle": 0.5, "end": 1}[shape.anchor]
             assert 0 <= left <= drawing.width - width, shape
             assert 0 < shape.y < drawing.height
+
+
+def test_gassmanns_figure_tells_the_stages_of_a_fluid_apart(tmp_path):
+    sample = PLUG + 'porosity = 0.15\nmineral_modulus = "37 GPa"\n'
+    files = {SAMPLE: sample, CALIBRATION: parse_zero_times(ZERO_TEXT).to_toml()}
+    run = RunDirectory.create(tmp_path / "run", files)
+    steps = [(fluid, stage, *at) for fluid, stage, path in PROGRAMME[:3] for at in path]
+    for number, (fluid, stage, confining, pore) in enumerate(steps, start=1):
+        traces = {
+            w: pulse(ZERO[w] + LENGTH / v, number) for w, v in speeds(confining - pore).items()
+        }
+        state = Conditions(confining * 1e6, pore * 1e6)
+        run.write_step(Step(StepRecord(number, state, stage=stage, fluid=fluid), traces))
+    found = analyze(run.path)
+    plot = gassmann_plot(gassmann_comparison(found, found), found, found, "MPa")
+    held, drained = (c for c in plot.subplots[0].curves if c.label.startswith("brine"))
+    assert (held.names, drained.names) == (
+        ["step 5", "step 6", "step 7"],
+        ["step 8", "step 9", "step 10"],
+    )
+    assert (held.hollow, held.pattern) != (drained.hollow, drained.pattern)
+    ticks = next(stack_plots(found, None)).subplots[0].y_ticks
+    assert (ticks[3], ticks[4]) == ("dry, 4", "brine, 5")

@@ -177,7 +177,7 @@ def compare(args: Args) -> Result:
         from labctl.report.figure_files import save_plot
         from labctl.report.gassmann import gassmann_plot
 
-        save_plot(gassmann_plot(found, dry, "MPa"), args.plot)
+        save_plot(gassmann_plot(found, dry, saturated, "MPa"), args.plot)
     return {"steps": as_rows(columns), "notes": found.assumptions}
 
 
