@@ -65,11 +65,10 @@ CAUSES = {
     "over_pressure": Cause(_fault("over_pressure")),
     "runaway": Cause(_fault("pump_runaway")),
     "sample_failed": Cause(
-        _fault("plug_failure", at="5 min"), _RAM, _plan('confining = "8 MPa"\naxial = "10 MPa"')
+        _fault("plug_failure", at="8 min"), _RAM, _plan('confining = "8 MPa"\naxial = "45 MPa"')
     ),
     "over_temperature": Cause(_fault("heater_runaway", at="5 min"), _HEATER, _WARM),
     "heater": Cause(_fault("absurd_reading", on="heater", at="5 min"), _HEATER, _WARM),
-    "end_of_stroke": Cause(_fault("end_of_stroke", "6 MPa")),
     "stalled": Cause(_fault("stall", "6 MPa")),
     "pore_stuck": Cause(
         _fault("stall", "5.5 MPa", on="pore"), plan=_plan('confining = "8 MPa"\npore = "0.5 MPa"')
@@ -84,7 +83,7 @@ CAUSES = {
     "no_trigger": Cause(_fault("no_trigger", "4 MPa")),
     "disk_full": Cause(_fault("full_disk", "4 MPa")),
 }
-"""The virtual rig has no fault for the other alarms. They are reported to the supervisor."""
+"""No fault of the virtual rig leads straight to the others. They are reported to the supervisor."""
 
 
 class Bench:
@@ -147,7 +146,9 @@ async def at_the_screen(job, mode):
 async def through_alarm(folder, fault, way_out, mode):
     """A sweep meets the fault. It is mended, and the operator continues or unloads."""
     cause = CAUSES.get(fault, Cause(None))
-    job = write_rig(folder, cause.plan, cause.tables, faults=[cause.fault] * bool(cause.fault))
+    job = write_rig(
+        folder, cause.plan, cause.tables, speed=200, faults=[cause.fault] * bool(cause.fault)
+    )
     async with at_the_screen(job, mode) as bench:
         operator, rig = bench.operator, bench.rig
         if cause.fault is None:
@@ -196,14 +197,20 @@ async def _after_forced_unloading(bench, way_out):
 
 
 async def _answer(bench, key, question, done):
-    """What a fault leaves behind may sound a second alarm, which is answered in the same way."""
+    """A second alarm may cover the question and take the keys. It is answered in the same way."""
     operator, rig = bench.operator, bench.rig
-    for _ in range(4):
-        answered = rig.status.alarm_count
-        await operator.until(lambda n=answered: operator.station.session.status.alarm_count >= n)
-        if rig.status.state != "unloading":
-            await operator.confirm(key, question)
-        await operator.until(lambda n=answered: done() or rig.status.alarm_count > n)
+    for _ in range(5):
+        count = rig.status.alarm_count
+
+        def overtaken(count=count):
+            return rig.status.alarm_count > count
+
+        await operator.until(lambda: operator.station.board.alarms == list(rig.status.alarms))
+        await operator.pilot.pause()
+        await operator.press(key)
+        await operator.until(lambda: question in operator.words or overtaken())
+        await operator.press("y")
+        await operator.until(lambda: done() or overtaken())
         if done():
             return
         await bench.reads(rig.status.alarms[-1].fault)

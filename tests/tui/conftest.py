@@ -9,6 +9,7 @@ from tests.tui.driving import write_files
 @pytest.fixture(autouse=True)
 def _in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("labctl.tui.attention._REACTION", 0.0)
 
 
 @pytest.fixture(scope="session")
