@@ -50,6 +50,7 @@ def kills(folder: Path, count: int, seed: int) -> None:
         pores = [draw.randint(1, 8) for _ in range(8)]
         goals = [(pore + draw.randint(2, 10), pore) for pore in pores]
         kill_run(folder / str(tally.runs), victims, goals, tally, draw.randrange(10**6))
+        print(f"  {tally.kills.total()} kills", end="\r", file=sys.stderr, flush=True)
     print(f"  {dict(tally.kills)}; {tally.runs} runs, {tally.steps} steps")
     wrong = Counter(tally.offences)
     row(f"Offences in {count} kills", str(dict(wrong) or 0), "0", not wrong)

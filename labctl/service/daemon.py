@@ -21,6 +21,7 @@ from labctl.service.processes import Parent, launch
 from labctl.service.protocol import Message, refusal
 from labctl.service.registry import ProcessId, forget_vanished_rigs
 from labctl.sweep.controller import Controller
+from labctl.sweep.opening import is_complete
 
 _AT_REST = ("idle", "held", "stopped")
 _LOOK_EVERY = 0.1
@@ -55,7 +56,10 @@ class RigService:
         self._host.start()
         self._start_guardian()
         self._controller.attended = True
-        self._controller.start(hold=self._job.hold)
+        # A complete run has nothing to hold back, and its results may have yet to be written.
+        run = self._controller.run
+        complete = run is not None and self._controller.status.steps and is_complete(run)
+        self._controller.start(hold=self._job.hold and not complete)
         if first is not None:
             self._controller.send(from_data(first["command"]), first["by"])
 

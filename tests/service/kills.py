@@ -120,9 +120,11 @@ class _Trial:
             wait += 2 * self.draw.random()
         time.sleep(wait)
         record, status = self.record(), self.status()
-        if not status or status["finished"] or status["state"] == "unloading":
+        if not status or status["finished"]:
             return False
         self.check_kept()
+        if victim in ("guardian", "leak") and status["state"] == "unloading":
+            return False  # The service would end, and the vessel be empty, before either showed.
         if victim == "client":
             self.client.close()
         elif victim == "terminal":
@@ -136,7 +138,8 @@ class _Trial:
         if victim in VICTIMS[:3]:
             after = self.status()
             if after and (
-                after["state"] == "held" or self.record().supervisor != record.supervisor
+                after["state"] == "held"
+                or self.record().supervisor not in (record.supervisor, None)
             ):
                 self.tally.offences.append(f"the loss of the {victim} disturbed the run")
         self.tally.kills[victim] += 1
@@ -144,15 +147,16 @@ class _Trial:
 
     def strike_supervisor(self, victim, record):
         told, began, times = self.told(), time.monotonic(), {}
-        process = record.supervisor.find()
+        if (process := record.supervisor.find()) is None:
+            return
         (process.suspend if victim == "frozen" else process.kill)()
         if victim == "leak":
-            leak = {"kind": "leak", "lasts": "8 min", "size": "2 mL/min"}
+            leak = {"kind": "leak", "lasts": "4 min", "size": "2 mL/min"}
             self.lab.inject(VirtualConfig.model_validate({"faults": [leak]}).faults[0])
 
         def recovered():
             status = self.record().supervisor != record.supervisor and self.status()
-            if status and status["reading"] and status["state"] == "held":
+            if status and status["reading"] and (status["state"] == "held" or status["finished"]):
                 times.setdefault("watched", time.monotonic() - began)
             if self.told() > told:
                 times.setdefault("told", time.monotonic() - began)
@@ -161,8 +165,10 @@ class _Trial:
         until(recovered, 0.1)
         self.tally.watched_after.append(times["watched"])
         self.tally.told_after.append(times["told"])
+        if (self.status() or {"finished": True})["finished"]:
+            return
         if victim == "leak":
-            over = self.lab.truth().time + 8 * 60
+            over = self.lab.truth().time + 4 * 60
             until(lambda: self.lab.truth().time > over, 0.2)
             if "leak" not in [alarm["fault"] for alarm in self.status()["alarms"]]:
                 self.tally.offences.append("a leak after a kill was not answered")
@@ -204,7 +210,7 @@ class _Trial:
         self.tally.offences += [what for what, good in checks.items() if not good]
 
 
-def kill_run(folder, victims, goals, tally, seed=0, speed=60, pause=1.5, gate=False):
+def kill_run(folder, victims, goals, tally, seed=0, speed=60, pause=1.0, gate=False):
     """One run through `goals`, pairs of pressures in MPa. Victims that it struck are removed.
 
     With `gate`, the last step dwells until all have been struck, however slow the computer is.

@@ -210,6 +210,8 @@ class SetupPage(Page):
         unit = self.station.unit
         pore = np.array(preview.pore if any(preview.pore) else np.nan * np.array(preview.pore))
         columns = [np.array(preview.times), np.array(preview.confining), pore]
+        if any(preview.axial):
+            columns.append(np.array(preview.axial))
         show_pressures(self._chart, "Pressure path", columns, unit, "The plan moves no pump")
         self._table.say(printable("\n".join(plan_table(preview, unit.name))))
         brief = (
