@@ -50,6 +50,7 @@ class _Waiter:
     thread: threading.Thread
     deadline: float
     flag: ClockFlag | None
+    bell: threading.Condition
 
     @property
     def woken(self) -> bool:
@@ -65,7 +66,8 @@ class RigClock:
     """A wait takes no real time."""
 
     def __init__(self) -> None:
-        self._condition = threading.Condition()
+        self._lock = threading.RLock()
+        self._condition = threading.Condition(self._lock)
         self._epoch = time.time() - _counter()
 
     def now(self) -> float:
@@ -113,7 +115,7 @@ class RigClock:
             self._condition.notify_all()
 
     def _wait(self, seconds: float, flag: ClockFlag | None) -> None:
-        waiter = _Waiter(threading.current_thread(), self.now() + seconds, flag)
+        waiter = _Waiter(threading.current_thread(), self.now() + seconds, flag, self._condition)
         with self._condition:
             while not waiter.woken and (left := waiter.deadline - self.now()) > 0:
                 self._condition.wait(min(left, _LONGEST_BLOCK))
@@ -179,17 +181,19 @@ class VirtualClock(RigClock):
                 real = time.perf_counter()
                 self._start, self._since = self._paced(self._speed, real), real
                 self._skip_to = max(self._start, first.deadline if first else -math.inf)
-            if first is not None or any(waiter.woken for waiter in self._waiters):
-                self._condition.notify_all()
+            for waiter in self._waiters:  # Waking a thread for nothing costs more than a poll.
+                if waiter.woken or waiter is first or (first and self._speed is not None):
+                    waiter.bell.notify()
 
     def _wait(self, seconds: float, flag: ClockFlag | None) -> None:
         with self._condition:
-            waiter = _Waiter(threading.current_thread(), self.now() + max(seconds, 0.0), flag)
+            deadline, bell = self.now() + max(seconds, 0.0), threading.Condition(self._lock)
+            waiter = _Waiter(threading.current_thread(), deadline, flag, bell)
             try:
                 self._waiters.append(waiter)
                 self._changed()
                 while not waiter.woken and (pause := self._real_wait(waiter)) > 0:
-                    self._condition.wait(min(pause, _LONGEST_BLOCK))
+                    bell.wait(min(pause, _LONGEST_BLOCK))
             finally:
                 self._waiters = [other for other in self._waiters if other is not waiter]
                 self._changed()

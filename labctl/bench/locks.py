@@ -49,15 +49,6 @@ def state_folder(rig_file: Path) -> Path:
     return _user_folder(f"virtual/{_digest(str(path))}")
 
 
-def memory_file(config: RigConfig) -> Path | None:
-    """Like the lock, a real rig's goes by its pump, whichever file names that."""
-    if config.virtual is not None:
-        return config.path and state_folder(config.path) / "memory.json"
-    address = config.confining_pump and config.confining_pump.address
-    name = device_of(address) if address else str(config.path and config.path.resolve())
-    return _user_folder("rigs") / f"{_digest(name)}.json"
-
-
 @contextmanager
 def holding(path: Path, refusal: str, patience: float = 0.0) -> Iterator[None]:
     # Not thread-local: a rig may be closed by another thread than the one that opened it.

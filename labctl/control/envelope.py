@@ -32,13 +32,20 @@ def _slowest(*rates: float | None) -> float:
     return min(rate for rate in rates if rate is not None)
 
 
-def stated_lag(sample: Sample | None, plan: Plan | None) -> float | None:
+def _lag(rig: RigConfig, sample: Sample | None, permeability: float) -> float:
+    length, porosity = (sample.length, sample.porosity) if sample else (_USUAL_LENGTH, None)
+    area = circle_area((sample and sample.diameter) or _USUAL_DIAMETER)
+    reservoir = (rig.vessel.downstream_compliance or 0.0) / area
+    return pore.lag_of_plug(length, porosity, permeability, reservoir)
+
+
+def stated_lag(rig: RigConfig, sample: Sample | None, plan: Plan | None) -> float | None:
     """The plan's `pore_lag`, or the lag that follows from the sample's permeability."""
     if plan is not None and plan.pore_lag is not None:
         return plan.pore_lag
     if sample is None or sample.permeability is None:
         return None
-    return pore.lag_of_plug(sample.length, sample.porosity, sample.permeability)
+    return _lag(rig, sample, sample.permeability)
 
 
 def envelope_of(
@@ -61,7 +68,6 @@ def envelope_of(
     vented = max(vessel.vented, lowest + 2 * control.pressure_tolerance if lowest else 0.0)
     if "pore" in axes and axes["pore"].limit.value < vented:  # Noise must not pass for an excess.
         axes["pore"] = replace(axes["pore"], limit=axes["pore"].limit._replace(value=vented))
-    length, porosity = (sample.length, sample.porosity) if sample else (_USUAL_LENGTH, None)
     return Envelope(
         axes=axes,
         ram=ram,
@@ -100,9 +106,9 @@ def envelope_of(
         unload_temperature=control.unload_temperature,
         leak_flow=control.leak_flow,
         period=control.watch_period,
-        stated_lag=stated_lag(sample, plan),
-        assumed_lag=pore.lag_of_plug(length, porosity, pore.ASSUMED_PERMEABILITY),
-        plug_length=length,
+        stated_lag=stated_lag(rig, sample, plan),
+        assumed_lag=_lag(rig, sample, pore.ASSUMED_PERMEABILITY),
+        plug_length=sample.length if sample else _USUAL_LENGTH,
     )
 
 

@@ -93,7 +93,8 @@ class DirectClient:
         if pore.known_lag(bench.envelope, self._state.core) is None:
             # What the travel time would show of a core that is not very tight.
             plug = bench.vessel.rock.plug
-            if (lag := pore.lag_of_plug(plug.length, plug.porosity, plug.permeability)) < 1000:
+            lag = bench.envelope.assumed_lag * pore.ASSUMED_PERMEABILITY / plug.permeability
+            if lag < 1000:
                 bench.send(c.SetLag(max(lag / 2, 3.0)))
         yield from self._reach(goal)
 

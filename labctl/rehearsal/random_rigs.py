@@ -5,6 +5,8 @@ from typing import Any
 
 import tomli_w
 
+_POLLS_IN_A_RAMP = 25
+
 
 def _mpa(value: float) -> str:
     return f"{value:.3f} MPa"
@@ -135,6 +137,8 @@ def random_files(seed: int, timeout: str = "10 s", tidy: bool = False) -> tuple[
     if not tidy:
         _make_untidy(random.Random(f"untidy {seed}"), rig, tight)
         _add_load_and_gauges(random.Random(f"triaxial {seed}"), rig, stages, timeout)
+        _vary_core(random.Random(f"core {seed}"), rig, wet)
+        _ration_polls(random.Random(f"polls {seed}"), rig, plan, planner.highest)
     return tomli_w.dumps(rig), tomli_w.dumps(sample), tomli_w.dumps(plan)
 
 
@@ -183,3 +187,30 @@ def _add_load_and_gauges(
         rig["virtual"]["strength"] = "40 MPa"
         for stage in stages:
             stage["axial"] = _mpa(0.0 if "fluid" in stage else draw.uniform(2.0, 20.0))
+
+
+def _vary_core(draw: random.Random, rig: dict[str, Any], wet: bool) -> None:
+    if wet and draw.random() < 0.3:
+        del rig["virtual"]["rock"]["skempton"]  # It then follows from the moduli.
+    if draw.random() < 0.05:
+        rig["vessel"] = {"downstream_compliance": f"{_spread(draw, 1e-3, 1e-2):.4f} mL/MPa"}
+
+
+def _ration_polls(
+    draw: random.Random, rig: dict[str, Any], plan: dict[str, Any], highest: dict[str, float]
+) -> None:
+    """A trial costs by the poll. So on most rigs, a short watch period goes with a brisk plan."""
+    control = rig["control"]
+    period = float(control["watch_period"].split()[0])
+    if draw.random() < 0.1:
+        return
+    for line in ("confining", "pore"):
+        rate = 60 * highest[line] / (_POLLS_IN_A_RAMP * period)
+        if rate > float(control[f"{line}_rate"].split()[0]):
+            control[f"{line}_rate"] = f"{rate:.2f} MPa/min"
+        pump = rig[f"{line}_pump"]
+        pump["max_flow"] = f"{max(float(pump['max_flow'].split()[0]), 20 / period):.2f} mL/min"
+    if period < 8:
+        plan["dwell"] = draw.choice(["0 s", f"{10 * period:.0f} s"])
+    if "heater" in rig:
+        control["watch_period"] = f"{max(period, 10):.1f} s"

@@ -88,9 +88,9 @@ def _room_to_squeeze(envelope: Envelope, state: SafetyState) -> float:
     """Until they drain, wet pores may take all of a rise in confining pressure."""
     if not _squeezes(envelope, state):
         return math.inf
-    inside = max(state.core.bounds.high, state.axes["pore"].span.high)
-    confining = state.pressure("confining")
-    if confining - envelope.margin_at(confining) < inside <= envelope.vented:
+    pump, confining = state.axes["pore"].span.high, state.pressure("confining")
+    inside = max(state.core.bounds.high, pump)
+    if pump <= envelope.vented and confining - envelope.margin_at(confining) < inside:
         return _UNSEATED_SHARE * (envelope.vented - inside)
     if pore.lag_of(envelope, state.core) <= _QUICK:
         return math.inf

@@ -82,6 +82,8 @@ def refusal(envelope: Envelope, state: SafetyState, trigger: str) -> str | None:
         return f"'{trigger.replace('_', ' ')}' does not apply while the rig is {state.mode}"
     if trigger in ("continue", "go_to") and state.has("jacket_breach"):
         return None if is_vented(envelope, state) else "the jacket is breached: unload"
+    if trigger == "continue" and state.mode is Mode.IDLE and not state.latches:
+        return "there is nothing to continue"
     if trigger == "skip" and not state.has_plan:
         return "there is no step to skip now"
     if trigger == "measure" and state.has_plan and state.mode is not Mode.RUNNING:
@@ -165,7 +167,7 @@ def _obey_runner(decision: Decision, command: c.Command) -> None:
         case c.WorkIsolated():
             _work_isolated(decision, command)
         case c.Outlet():
-            decision.update(back_pressure=command.back_pressure)
+            _turn_outlet(decision, command)
         case c.OpenLines():
             decision.update(lines_open=command.open)
         case c.SetZero():
@@ -195,6 +197,14 @@ def _begin_ramp(decision: Decision, command: c.Ramp) -> None:
             confining=goal.confining, pore=goal.pore, temperature=goal.temperature, axial=goal.axial
         )
     )
+
+
+def _turn_outlet(decision: Decision, command: c.Outlet) -> None:
+    """An open outlet may have let the line down from its set-point, and that was no loss."""
+    decision.update(back_pressure=command.back_pressure)
+    if (line := decision.state.axes.get("pore")) is not None:
+        low = min(line.expected.low, line.pressure)
+        decision.update_axis("pore", expected=line.expected._replace(low=low))
 
 
 def _isolate(decision: Decision, command: c.Isolate) -> None:

@@ -38,6 +38,7 @@ _TOUCHING = 1e6
 """Below this stress the ram may still be on its way to the plug."""
 _UNLOADING_ALLOWANCE = 1.5
 _TIME_IN_HAND = 300.0
+_PASSING = "confining fluid is coming out through the pore line: the jacket is breached"
 
 
 def detect(decision: Decision) -> None:
@@ -121,8 +122,7 @@ def _breach(envelope: Envelope, state: SafetyState) -> Iterator[Alarm]:
     if any(
         flow > threshold and back > share * flow for flow, share in ((fed, 0.5), (ramping, 0.8))
     ):
-        said = "confining fluid is coming out through the pore line: the jacket is breached"
-        yield alarm("jacket_breach", "pore", said)
+        yield alarm("jacket_breach", "pore", _PASSING)
     # Pore pressure that its own pump did not raise, while the confining line gives fluid up.
     feeding = outer.flow > threshold and outer.trend.last_rise < envelope.tolerance / 10
     giving = feeding or outer.pressure < outer.expected.low - envelope.tolerance
@@ -130,6 +130,15 @@ def _breach(envelope: Envelope, state: SafetyState) -> Iterator[Alarm]:
     if giving and rising and _rose_alone(envelope, inner):
         said = "pore pressure follows confining: the jacket is breached"
         yield alarm("jacket_breach", "pore", said)
+
+
+def slow_breach(state: SafetyState) -> Alarm | None:
+    """A flow from the core that never dies down is a breach if the confining pump feeds it."""
+    points, drainage = state.axes["confining"].trend.points, state.core.drainage
+    if len(points) < 2 or drainage is None or not drainage.flow:
+        return None
+    fed = flow_between(points[0], points[-1])
+    return alarm("jacket_breach", "pore", _PASSING) if fed > drainage.flow / 2 else None
 
 
 def _rose_alone(envelope: Envelope, line: AxisState) -> bool:
@@ -316,7 +325,7 @@ def _unexplained(
     if line.trend.moved(sign, limits.tolerance / 2):
         if axis != "confining" or sign < 0:
             return 0.0  # What pores or a plug take up in a ramp cannot be foreseen.
-        compliance = _COMPLIANCE_ALLOWANCE * line.trend.compliance
+        compliance = _COMPLIANCE_ALLOWANCE * max(line.trend.compliance, limits.compliance)
         if math.isinf(compliance):
             compliance = _UNMEASURED_ALLOWANCE * limits.compliance
         taken = compliance * (highest - lowest + limits.tolerance)

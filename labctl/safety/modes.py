@@ -48,7 +48,9 @@ def _staying(mode: Mode, *triggers: str) -> dict[str, Next]:
 
 
 TABLE: Mapping[Mode, Mapping[str, Next]] = {
-    Mode.IDLE: _PROTECTED | {"go_to": _to(Mode.MOVING)} | _staying(Mode.IDLE, "measure"),
+    Mode.IDLE: _PROTECTED
+    | {"go_to": _to(Mode.MOVING)}
+    | _staying(Mode.IDLE, "measure", "continue"),
     Mode.RUNNING: _PROTECTED
     | {"finish": _to(Mode.IDLE)}
     | _staying(Mode.RUNNING, "skip", "measure"),

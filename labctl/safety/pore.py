@@ -77,20 +77,26 @@ class CoreState(NamedTuple):
         return max(self.bounds.high, self.unconfirmed)
 
 
-def lag_of_plug(length: float, porosity: float | None, permeability: float) -> float:
+def lag_of_plug(
+    length: float, porosity: float | None, permeability: float, reservoir: float = 0.0
+) -> float:
     """By how long the far end of a water-filled plug trails a steady ramp at the near end.
 
-    That is L²/2D, with the diffusivity D = k/(ηS) and the storage S of pores and frame.
+    That is L²/2D, with the diffusivity D = k/(ηS) and the storage S of pores and frame. A
+    `reservoir` at the far end adds its compliance, given per unit of the plug's cross-section.
     """
-    return length**2 * _WATER_VISCOSITY * _storage(porosity) / (2 * permeability)
+    stored = length * _storage(porosity) / 2 + reservoir
+    return length * _WATER_VISCOSITY * stored / permeability
 
 
-def lag_from_flush(volume: float, porosity: float | None, drive: float, flow: float) -> float:
+def lag_from_flush(
+    volume: float, porosity: float | None, drive: float, flow: float, reservoir: float = 0.0
+) -> float:
     """The same lag for a plug of this bulk volume, through which `drive` has pushed `flow`.
 
-    Darcy's law gives k/η = qL/(AΔp), for whatever fluid it was.
+    Darcy's law gives k/η = qL/(AΔp), for whatever fluid it was. `reservoir` is a compliance.
     """
-    return volume * _storage(porosity) * drive / (2 * flow)
+    return (volume * _storage(porosity) / 2 + reservoir) * drive / flow
 
 
 def _storage(porosity: float | None) -> float:

@@ -11,6 +11,7 @@ from labctl.events import Note, duration_text, pressure_text
 from labctl.safety import heat, pore
 from labctl.safety.corridor import Corridor, corridor_between, increment, is_seating, reach
 from labctl.safety.decision import Decision
+from labctl.safety.detectors import slow_breach
 from labctl.safety.faults import alarm
 from labctl.safety.limits import HEATER, Axis, Envelope, Goal
 from labctl.safety.modes import Mode
@@ -260,15 +261,18 @@ def _check_blocked(decision: Decision, ramp: RampState) -> None:
     envelope, state = decision.envelope, decision.state
     if "pore" not in state.axes or envelope.by_hand:
         return
+    if not all(x.flow_cap or has_arrived(envelope, a, x) for a, x in state.axes.items()):
+        decision.update_ramp(since=state.time)  # A pump is on its way; a stall has its own alarm.
+        return
     blocked, lag = state.time - ramp.since, pore.lag_of(envelope, state.core)
     uneven = _is_uneven(envelope, state, envelope.guard / 4)
     if uneven and blocked > _WORTH_TELLING and not ramp.lagging:
         decision.update_ramp(lagging=True)
         decision.events.append(Note(text=_why_slow(envelope, state)))
-    if not (uneven or all(has_arrived(envelope, a, line) for a, line in state.axes.items())):
-        decision.update_ramp(since=state.time)  # A pump is on its way; a stall has its own alarm.
     patience = max(_LONGEST_DRAINING, _LONGEST_LAGS * lag) if uneven else _LONGEST_BLOCKED
-    if pore.is_stuck(state.core) or blocked > patience:
+    if pore.is_stuck(state.core) and (breach := slow_breach(state)):
+        decision.raise_alarm(breach)
+    elif pore.is_stuck(state.core) or blocked > patience:
         at = pressure_text(state.pressure("pore"))
         said = f"pore pressure is {at}, and no move from there is safe"
         if not state.pores:

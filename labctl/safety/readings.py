@@ -1,5 +1,7 @@
 """Taking a poll of the pumps and channels into the state, and telling the state as a reading."""
 
+import math
+
 from labctl.events import Reading, duration_text, pressure_text
 from labctl.safety import pore
 from labctl.safety.channels import gauge_of
@@ -107,7 +109,8 @@ def _connected(
         expected = Span(min(setpoint, low), max(setpoint, high))
     elif not (line.driven or regulating):
         setpoint = pressure
-    point = TrendPoint(time, pressure, setpoint, line.delivered + pushed)
+    held = setpoint if line.driven or regulating else math.nan
+    point = TrendPoint(time, pressure, held, line.delivered + pushed)
     return line._replace(
         reading=reading,
         read_at=time,

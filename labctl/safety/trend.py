@@ -1,6 +1,7 @@
 """The recent past of one pressure line, from which slow faults are told."""
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 from labctl.units import ROOM_PRESSURE
@@ -20,6 +21,7 @@ class TrendPoint(NamedTuple):
     time: float
     pressure: float
     setpoint: float
+    """NaN if the pump is holding none."""
     delivered: float
 
 
@@ -56,7 +58,8 @@ class Trend(NamedTuple):
         if change >= _TELLING_CHANGE and (taken := point.delivered - start.delivered) > 0:
             compliance = min(compliance, taken / change)
             gas = min(gas, taken / squeezed_share(start.pressure, point.pressure))
-        if not 0 < change < _TELLING_CHANGE or point.time - start.time > _TELLING_TIME:
+        pushing = len(points) > 1 and point.delivered > points[-2].delivered
+        if not (pushing and change < _TELLING_CHANGE) or point.time - start.time > _TELLING_TIME:
             start = point
         return Trend(points, self.progress, self.behind, same, falls, compliance, gas, start)
 
@@ -81,11 +84,12 @@ class Trend(NamedTuple):
 
     def moved(self, sign: int, by: float) -> bool:
         """The set-point or the pressure went up (+1) or down (-1) within the window."""
-        return any(
-            sign * (point.setpoint - self.points[0].setpoint) > 0
-            or sign * (point.pressure - self.points[0].pressure) > by
-            for point in self.points
-        )
+        least = math.inf
+        for before, point in pairwise(self.points):
+            least = min(least, sign * before.pressure)
+            if sign * (point.setpoint - before.setpoint) > 0 or sign * point.pressure - least > by:
+                return True
+        return False
 
 
 def squeezed_share(start: float, end: float) -> float:

@@ -1,7 +1,7 @@
 """What the plan runner's steps work through: commands to the supervisor, and waiting on it."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TypeVar
 
 from drivers.errors import LinkError
@@ -48,6 +48,7 @@ class RunContext:
         self.activity: tuple[int, State, str] = (-1, "idle", "")
         """What it is doing, and for which order."""
         self.closing = False
+        self._awaited: Callable[[], object] | None = None
 
     @property
     def state(self) -> SafetyState:
@@ -68,6 +69,15 @@ class RunContext:
         """From any thread: have the runner look again at what it is waiting for."""
         self._news.set()
 
+    def cycled(self) -> None:
+        """From the supervisor. In simulated time it saves waking the runner after every poll."""
+        done = self._awaited
+        if done is not None and self.rig.clock.waits_are_free and self.state.order == self.order:
+            with suppress(Exception):  # The runner will meet the same.
+                if not done():
+                    return
+        self.nudge()
+
     def check(self) -> None:
         if self.closing or self.state.order != self.order:
             raise Interrupted
@@ -83,7 +93,9 @@ class RunContext:
             left = None if deadline is None else deadline - self.now()
             if left is not None and left <= 1e-6:
                 return False
+            self._awaited = done
             self._news.wait(left)
+            self._awaited = None
 
     def sleep(self, seconds: float) -> None:
         self.wait(lambda: False, seconds)

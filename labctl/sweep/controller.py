@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Self
 
-from labctl.bench.locks import memory_file
+from labctl.assembly import memory_file
 from labctl.bench.rig import Rig
 from labctl.control import commands as c
 from labctl.control.bus import EventBus, JournalWriter
@@ -140,6 +140,7 @@ class Controller:
                 supervisor.submit(Report("restarted", "supervisor", said))
             elif job.progress.completed and job.programme is not None:
                 self._worker.finish("completed", "The run was already complete.")
+                self._bus.call_at_once = self._notifier
             elif job.unload and not supervisor.state.order:
                 supervisor.submit(c.Unload())
             elif job.has_plan:
@@ -375,7 +376,7 @@ class Controller:
         if unheard and not self._ending and self._may_be_left():
             self._ending = True
             self._rig.clock.spawn(lambda: worker.finish_early(self._label()[0]), "labctl-ending")
-        self._context.nudge()
+        self._context.cycled()
         resting = (state.mode not in DRIVING and not unheard) or self._prompts.current is not None
         return (
             _RESTING_CYCLE

@@ -108,5 +108,6 @@ class Flusher:
         context, sample = self._context, self._sample
         flow -= context.envelope.leak_flow
         if flow > 0 and sample.volume is not None:
-            lag = pore.lag_from_flush(sample.volume, sample.porosity, item.drive, flow)
+            reservoir = self._context.rig.config.vessel.downstream_compliance or 0.0
+            lag = pore.lag_from_flush(sample.volume, sample.porosity, item.drive, flow, reservoir)
             context.send(SetLag(max(lag, context.state.core.shown_lag or 0.0)))

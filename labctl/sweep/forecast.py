@@ -201,7 +201,7 @@ def foresee(programme: Programme, rig: RigConfig, sample: Sample) -> Preview:
         pore_volume=strokes["pore"] + flushed,
         warnings=(
             *_stroke_warnings(rig, strokes),
-            *_sample_warnings(programme, sample),
+            *_sample_warnings(programme, rig, sample),
             *_fluid_warnings(programme, rig, sample),
         ),
     )
@@ -214,7 +214,7 @@ def _stroke_warnings(rig: RigConfig, strokes: dict[Axis, float]) -> Iterator[str
             yield f"One stroke of the {line} pump is not enough: the run will wait for a refill."
 
 
-def _sample_warnings(programme: Programme, sample: Sample) -> Iterator[str]:
+def _sample_warnings(programme: Programme, rig: RigConfig, sample: Sample) -> Iterator[str]:
     steps = programme.steps
     if step := next((s for s in steps if s.goal.pore and is_dry(s.fluid or sample.fluid)), None):
         yield (
@@ -224,7 +224,7 @@ def _sample_warnings(programme: Programme, sample: Sample) -> Iterator[str]:
     wet = [s for s in steps if not is_dry(s.fluid or sample.fluid)]
     if step := next((s for s in wet if _boils(s.goal)), None):
         yield f"At step {step.number} water in the pores would boil: raise the pore pressure."
-    lag = stated_lag(sample, programme.plan)
+    lag = stated_lag(rig, sample, programme.plan)
     if lag is None and not programme.dry:
         yield (
             "The sample's permeability is not stated, so the run will time the core by its travel "

@@ -6,8 +6,8 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
+from labctl.assembly import memory_file
 from labctl.atomic import write_atomic
-from labctl.bench.locks import memory_file
 from labctl.config.rig import RigConfig
 from labctl.config.sample import Sample
 from labctl.errors import InputError
