@@ -66,10 +66,10 @@ class _View:
         cycle = signal.cycle
         quiet = max(quiet, 3)
         lead = min(lead, quiet)
-        if lead > 5 * cycle:
-            # A baseline that bends is straight only over a short stretch.
-            whole, near = (_scatter(signal.smooth[quiet - n : quiet]) for n in (lead, 3 * cycle))
-            lead = 3 * cycle if whole > 1.6 * near else lead
+        if lead > 2 * cycle:
+            # A baseline that bends, or holds crosstalk, is straight only over a short stretch.
+            whole, near = (_scatter(signal.smooth[quiet - n : quiet]) for n in (lead, 2 * cycle))
+            lead = 2 * cycle if whole > 2 * near else lead
         self.signal, self.start = signal, quiet - lead
         part = slice(self.start, quiet + 5 * cycle)
         self.quiet = quiet - self.start
@@ -150,8 +150,13 @@ class _View:
 
 def resample_for(recording: Recording, lobe: FirstLobe) -> tuple[Resampled, Arrival]:
     """The trace at the rate that suits a lobe's pulse, and the pulse's first break."""
-    signal = recording.signal(1.25 * lobe.period)  # A first flank is steeper than a sine's.
-    return signal, read_arrival(signal, lobe)
+    signal = recording.signal(lobe.period)
+    arrival = read_arrival(signal, lobe)
+    # Noise makes a flank look steeper than it is, and detection's smoothing less steep.
+    if not 1 / 1.4 < (longer := arrival.lobes.period / signal.period) < 1.4:
+        signal = recording.signal(signal.period * min(max(longer, 0.6), 1.6))
+        arrival = read_arrival(signal, lobe)
+    return signal, arrival
 
 
 def read_arrival(signal: Resampled, lobe: FirstLobe) -> Arrival:

@@ -169,7 +169,7 @@ def _shear_terms(around: _Surroundings, search: Search, heard: Array) -> Terms:
     lobes, table = around.lobes, around.table
     height = np.maximum(lobes.height, lobes.next_height)
     loudest = np.maximum(_most(table.height, around.recent), height)
-    if search.face_to_face or search.p_travel:
+    if search.face_to_face or search.earliest:
         # An echo is far weaker than the wave that it repeats, however long ago that came.
         loudest = np.maximum(
             loudest, table.height[table.onset > 2 * search.trigger].max(initial=0) / 2
