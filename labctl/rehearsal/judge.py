@@ -114,8 +114,9 @@ class Judge:
         for kind, excess in self._bounds.excesses(vessel).items():
             carried = self._carried.get(kind, 0.0)
             if excess <= carried + _ROUNDING:
-                # A line that sags while it is shut in is brought back when it is reopened.
-                if carried and all(x.connected for x in vessel.hydraulics.state.lines.values()):
+                # A line comes back from a sag while it was shut in, or from its pump's overshoot.
+                lines = vessel.hydraulics.state.lines.values()
+                if carried and all(line.connected and not line.excess for line in lines):
                     slack = self._rig.control.pressure_tolerance if excess > 0 else 0.0
                     self._carried[kind] = min(carried, max(excess, 0.0) + slack)
             elif self._is_excused(kind):

@@ -128,7 +128,7 @@ def test_a_held_rig_calls_before_a_weep_empties_its_pump():
 
 @pytest.mark.parametrize("ending", ["unload", "close"])
 def test_the_waves_before_a_failed_one_are_kept(ending):
-    files = bench_files(PLAN.replace("10 min", "0 s"), {"switch": {"model": "keysight-34970a"}})
+    files = bench_files(PLAN.replace("4 min", "0 s"), {"switch": {"model": "keysight-34970a"}})
     with rehearse(*files) as rehearsal:
         with rehearsal.controller() as controller:
             acquire = rehearsal.rig.acquire
