@@ -181,10 +181,13 @@ class DirectBench:
 
     def start(self, dies_after: int | None = None) -> None:
         self._dies_after = dies_after
-        self.state = initial_state(self.envelope, self._latches, True)
-        self.dead, self._order, self._due = False, -1, self.vessel.time
+        self.restart()
         with suppress(InputError):
             self.send(c.Continue())
+
+    def restart(self) -> None:
+        self.state = initial_state(self.envelope, self._latches, True)
+        self.dead, self._order, self._due = False, -1, self.vessel.time
 
     def close(self) -> None:
         self.dead = True

@@ -52,6 +52,7 @@ class TrialBench(Protocol):
     @property
     def stored(self) -> list[int]: ...
     def start(self, dies_after: int | None = None) -> None: ...
+    def restart(self) -> None: ...
     def close(self) -> None: ...
     def send(self, command: c.Command) -> None: ...
     def inject(self, fault: FaultConfig) -> None: ...
@@ -84,7 +85,8 @@ class WiredBench:
     @property
     def alarms(self) -> list[str]:
         current = self.rehearsal.current
-        return [] if current is None or self.dead else [alarm.fault for alarm in current.alarms]
+        standing = () if current is None or self.dead else current.alarms
+        return [alarm.fault for alarm in standing if alarm.fault != "restarted"]
 
     @property
     def alarm_log(self) -> list[str]:
@@ -106,6 +108,12 @@ class WiredBench:
     def start(self, dies_after: int | None = None) -> None:
         self.rehearsal.dies_after = dies_after
         self._controller = self._stack.enter_context(self.rehearsal.controller())
+
+    def restart(self) -> None:
+        """Die, and come back holding, as under the service's guardian."""
+        self.rehearsal.kill()
+        self.close()
+        self._controller = self._stack.enter_context(self.rehearsal.controller(hold=True))
 
     def close(self) -> None:
         self._stack.close()
@@ -254,6 +262,9 @@ class _Script:
 
     def _meddle(self) -> None:
         draw = self._draw
+        if draw.random() < 0.1 and not self._bench.outcome:
+            self._bench.restart()
+            return
         choices: list[c.Command] = [
             c.Hold(),
             c.Stop(),

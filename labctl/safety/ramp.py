@@ -43,9 +43,9 @@ def advance(decision: Decision) -> None:
         return
     if unloading and "pore" in state.axes:
         inner = state.axes["pore"]
-        in_use = inner.motor is not Motor.FREE or inner.pressure > decision.envelope.vented
+        loaded = max(inner.pressure, inner.setpoint) > decision.envelope.vented
         running = inner.reading is not None and inner.reading.state == "running"
-        decision.update(pores=state.pores or in_use or (running and not state.has_plan))
+        decision.update(pores=state.pores or loaded or (running and not state.has_plan))
     arrived = _advance(decision, state.ramp.goal, unloading)
     if decision.state.ramp is not None:
         decision.update_ramp(arrived=arrived)

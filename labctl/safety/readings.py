@@ -101,6 +101,7 @@ def _connected(
         found = reading.setpoint if regulating else None
         setpoint = pressure if found is None else found - line.zero
         expected = Span(min(setpoint, pressure), max(setpoint, pressure))
+        motor = motor if found is None else Motor.RUNNING
     elif limits.manual:
         setpoint, expected = pressure, Span(pressure, pressure)
         motor = Motor.RUNNING if line.driven else motor
