@@ -50,8 +50,8 @@ class Terminal:
         if sys.platform != "win32":
             self._ours, theirs = os.openpty()
             os.set_blocking(self._ours, False)
-            options = {"pass_fds": [theirs]}
-            words = ("-c", _IN_TERMINAL, str(theirs), *words)
+            options = dict.fromkeys(options, theirs)
+            words = ("-c", _IN_TERMINAL, *words)
         command = [sys.executable, *words] if self._ours else [*LABCTL, *words]
         self.process = subprocess.Popen(command, cwd=folder, **options)
         self._lock = threading.Lock()
@@ -84,8 +84,7 @@ class Terminal:
 
 
 _IN_TERMINAL = (
-    "import os, sys; os.login_tty(int(sys.argv[1]));"
-    "from labctl.cli.main import main; sys.exit(main(sys.argv[2:]))"
+    "import os, sys; os.login_tty(0);from labctl.cli.main import main; sys.exit(main(sys.argv[1:]))"
 )
 
 

@@ -40,7 +40,7 @@ async def test_every_alarm_leads_to_continue_and_to_unload(tmp_path, mode):
 
 
 @pytest.mark.parametrize(
-    ("fault", "mode"), zip(("jacket_breach", "running_dry"), MODES, strict=True)
+    ("fault", "mode"), [("jacket_breach", "attached"), ("running_dry", "in-process")]
 )
 @piloted
 async def test_two_alarms_do_not_let_a_run_continue(tmp_path, fault, mode):

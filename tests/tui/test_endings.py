@@ -21,11 +21,11 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-
 PLAN = f'{SHORT_PLAN}[[stage]]\nconfining = "5 MPa"\ndwell = "500 h"\n'
 IN_A_TERMINAL = """
 import os, sys
-os.login_tty(int(sys.argv[1]))
+os.login_tty(0)
 from labctl.cli.main import main
 from labctl.tui.app import LabApp
 LabApp.action_unit = lambda app: 1 / 0
-sys.exit(main(sys.argv[2:]))
+sys.exit(main(sys.argv[1:]))
 """
 
 
@@ -44,9 +44,9 @@ def at_the_last_step(*options):
     """Yields the terminal, and expects the process to end once that is closed."""
     write_rig(".", PLAN, speed=300)
     ours, theirs = os.openpty()
-    words = [str(theirs), "run", *FILES, "--out", "run", "--tui", *options]
+    words = ["run", *FILES, "--out", "run", "--tui", *options]
     command = [sys.executable, "-c", IN_A_TERMINAL, *words]
-    with subprocess.Popen(command, pass_fds=[theirs]) as process:
+    with subprocess.Popen(command, stdin=theirs, stdout=theirs, stderr=theirs) as process:
         try:
             with os.fdopen(ours, "rb", buffering=0):
                 read_until(ours, lambda shown: b"Step 3 of 3" in shown)
