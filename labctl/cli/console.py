@@ -76,6 +76,10 @@ class _Display:
 
     def _show_progress(self, reading: events.Reading) -> None:
         now = events.conditions_text(reading.confining, reading.pore, unit=self._unit)
+        if reading.axial_setpoint and reading.axial is not None:
+            now += f", axial {events.pressure_text(reading.axial, self._unit)}"
+        if reading.temperature_setpoint and reading.temperature is not None:
+            now += f", {events.temperature_text(reading.temperature)}"
         if (step := self._step) is None:
             self.progress(f"{self._doing}: {now}", 0, 1)
             return

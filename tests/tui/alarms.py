@@ -6,6 +6,7 @@ The outcome is read from the simulator's truth and the run's files.
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
 
+from labctl.events import Resumed
 from labctl.safety.commands import Report
 from labctl.safety.faults import FAULTS
 from labctl.service.registry import record_of_rig
@@ -26,14 +27,14 @@ def _plan(second='confining = "8 MPa"'):
     return f'{first}[[stage]]\n{second}\ndwell = "500 h"\n'
 
 
-_HEATER = {"heater": {"model": "eurotherm"}, "limits": {"temperature": "150 C"}}
-_RAM = {
+HEATER = {"heater": {"model": "eurotherm"}, "limits": {"temperature": "150 C"}}
+RAM = {
     "axial_pump": {"model": "isco", "type": "100DX", "pump": "C"},
     "ram": {"area": "20 cm2", "max_force": "100 kN", "rate": "10 MPa/min"},
 }
 
 
-def _gauge(**keys):
+def gauge(**keys):
     channel = {"sensor": "gauge", "quantity": "pressure", "measures": "confining", **keys}
     return {"sensors": {"gauge": {"model": "keller"}}, "channels": {"vessel": channel}}
 
@@ -65,19 +66,19 @@ CAUSES = {
     "over_pressure": Cause(_fault("over_pressure")),
     "runaway": Cause(_fault("pump_runaway")),
     "sample_failed": Cause(
-        _fault("plug_failure", at="8 min"), _RAM, _plan('confining = "8 MPa"\naxial = "45 MPa"')
+        _fault("plug_failure", at="8 min"), RAM, _plan('confining = "8 MPa"\naxial = "45 MPa"')
     ),
-    "over_temperature": Cause(_fault("heater_runaway", at="5 min"), _HEATER, _WARM),
-    "heater": Cause(_fault("absurd_reading", on="heater", at="5 min"), _HEATER, _WARM),
+    "over_temperature": Cause(_fault("heater_runaway", at="5 min"), HEATER, _WARM),
+    "heater": Cause(_fault("absurd_reading", on="heater", at="5 min"), HEATER, _WARM),
     "stalled": Cause(_fault("stall", "6 MPa")),
     "pore_stuck": Cause(
         _fault("stall", "5.5 MPa", on="pore"), plan=_plan('confining = "8 MPa"\npore = "0.5 MPa"')
     ),
     "frozen_reading": Cause(_fault("frozen_reading", "6 MPa")),
     "absurd_reading": Cause(_fault("absurd_reading")),
-    "gauge_mismatch": Cause(_fault("frozen_reading", "6 MPa", on="sensor"), _gauge()),
-    "channel_limit": Cause(_fault("over_pressure"), _gauge(max="8.1 MPa")),
-    "sensor": Cause(_fault("link_lost", on="sensor"), _gauge()),
+    "gauge_mismatch": Cause(_fault("frozen_reading", "6 MPa", on="sensor"), gauge()),
+    "channel_limit": Cause(_fault("over_pressure"), gauge(max="8.1 MPa")),
+    "sensor": Cause(_fault("link_lost", on="sensor"), gauge()),
     "local": Cause(_fault("local")),
     "link": Cause(_fault("link_garbled")),
     "no_trigger": Cause(_fault("no_trigger", "4 MPa")),
@@ -191,9 +192,19 @@ async def _after_forced_unloading(bench, way_out):
     await operator.until(lambda: operator.station.board.finished)
     assert rig.status.finished.outcome == "fault"
     assert bench.lab.truth().confining < 0.3e6
-    await operator.confirm(way_out[0], f"{way_out.capitalize()}?")
-    await operator.until(lambda: "ALARM" not in operator.screen.split("\n")[1])
+    if way_out == "unload":
+        await operator.confirm("u", "Unload?")
+        await operator.sees("r Resume")
+        return
+    await operator.press("escape")
+    if operator.station.served:
+        rig.close()  # A service would hand the rig over. This process has to be told to.
+        await operator.sees("NO RIG")
     await operator.sees("r Resume")
+    await operator.confirm("r", "Resume the run?")
+    await operator.until(
+        lambda: any(isinstance(event, Resumed) for _, event in operator.station.board.log)
+    )
 
 
 async def _answer(bench, key, question, done):

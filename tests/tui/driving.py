@@ -84,7 +84,7 @@ class Operator:
         deadline = time.monotonic() + PATIENCE
         while not done():
             assert time.monotonic() < deadline, f"still waiting, at\n{self.screen}"
-            await asyncio.sleep(0.1)
+            await asyncio.sleep(0.05)
 
     async def sees(self, *texts):
         await self.until(lambda: all(text in self.words for text in texts))

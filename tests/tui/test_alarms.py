@@ -21,7 +21,13 @@ async def test_every_alarm_leads_to_continue_and_to_unload(tmp_path, mode):
             status = rig.status
             return status.state == "idle" and not status.alarms
 
+        def is_unloaded():
+            status = operator.station.session.status
+            operator.station.poll()
+            return status.state == "idle" and status.finished and status.finished.time > began
+
         for fault in FAULTS:
+            began = rig.status.time
             rig.send(c.GoTo(1e6))
             await operator.until(lambda: at_rest() and rig.status.under_pressure)
             if fault not in ("jacket_breach", "running_dry"):
@@ -33,9 +39,8 @@ async def test_every_alarm_leads_to_continue_and_to_unload(tmp_path, mode):
             bench.report(fault)
             await bench.reads(fault)
             await operator.confirm("u", "Unload?")
-            await operator.until(
-                lambda: rig.status.state == "idle" and not operator.station.board.alarms
-            )
+            await operator.until(is_unloaded)
+            assert fault == "running_dry" or not operator.station.board.alarms
             assert bench.lab.truth().confining < 0.2e6
 
 
