@@ -15,7 +15,7 @@ import psutil
 
 from labctl.errors import LabctlError
 from labctl.service.handover import watch_again
-from labctl.service.processes import Parent
+from labctl.service.processes import Launch, Parent
 from labctl.service.registry import ProcessId, RigRecord, read_record
 
 if TYPE_CHECKING:
@@ -49,6 +49,8 @@ class Guardian:
         self._silence: list[float] = []
         """The supervisor's processor time at each ping that it has missed in a row."""
         self._late = 0
+        self._standby: Launch | None = None
+        """The next supervisor, which loads its code while a silent one is still given time."""
 
     def run(self) -> None:
         # Read while all is well: by the time that it is needed, the rig file may be unreadable.
@@ -74,6 +76,8 @@ class Guardian:
                 return "froze"
         else:
             self._silence, self._restarts = [], reply["restarts"]
+            if (standby := self._take_standby()) is not None:
+                standby.call_off()
             # Twice running, since a loop that is merely short of time catches up in between.
             self._late = self._late + 1 if reply["overdue"] > _MOST_OVERDUE - _PING_EVERY else 0
             if self._late > 1:
@@ -85,12 +89,23 @@ class Guardian:
         with suppress(psutil.Error):
             self._silence.append(sum(process.cpu_times()[:2]))
             used, missed = self._silence, len(self._silence)
+            # Windows calls every process that is not suspended "running".
+            queued = not psutil.WINDOWS and process.status() in _WAITING_ITS_TURN
+            if missed == 2 and used[0] == used[1] and not queued:
+                self._stand_by()
             if missed >= _SILENT_PINGS:
-                # Windows calls every process that is not suspended "running".
-                queued = not psutil.WINDOWS and process.status() in _WAITING_ITS_TURN
                 busy = queued or used[-1] - used[-_SILENT_PINGS] > 0.1
                 return not busy or used[-1] - used[0] > _BUSY_SECONDS or missed >= _BUSY_PINGS
         return False
+
+    def _stand_by(self) -> None:
+        threading.Thread(target=self._prepare, daemon=True).start()
+        with suppress(LabctlError):
+            self._standby = Launch("supervisor", self._record.key)
+
+    def _take_standby(self) -> Launch | None:
+        standby, self._standby = self._standby, None
+        return standby
 
     def _restart(self, trouble: str) -> None:
         cause = f"it {trouble}"
@@ -100,7 +115,9 @@ class Guardian:
         for attempt in range(MOST_RESTARTS - self._restarts):
             time.sleep(_FIRST_PAUSE * (2**attempt - 1))
             try:
-                watch_again(self._record, restarts=self._restarts + attempt + 1)
+                watch_again(
+                    self._record, self._take_standby(), restarts=self._restarts + attempt + 1
+                )
                 break
             except LabctlError as error:
                 cause = str(error)

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from labctl.errors import InputError, LabctlError, RunFault
-from labctl.service.processes import launch
+from labctl.service.processes import Launch
 from labctl.service.protocol import NoAnswer
 from labctl.service.registry import RigRecord, read_record, rig_key
 
@@ -28,9 +28,10 @@ def settled(record: RigRecord | None) -> RigRecord | None:
     return record
 
 
-def watch_again(record: RigRecord, **orders: object) -> RigRecord:
+def watch_again(record: RigRecord, waiting: Launch | None = None, **orders: object) -> RigRecord:
     """Start a service that adopts the rig of `record`, holds it and protects it."""
-    launch("supervisor", record.key, {"job": record.job, **orders}, RESTART_PATIENCE)
+    process = waiting or Launch("supervisor", record.key)
+    process.order({"job": record.job, **orders}, RESTART_PATIENCE)
     return record.reread()
 
 

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import threading
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import IO, Any
 
@@ -46,37 +47,53 @@ def _detached(role: str, log: IO[bytes]) -> "subprocess.Popen[bytes]":
     return subprocess.Popen(command, start_new_session=True, **options)
 
 
+class Launch:
+    """A background process that loads its code, and then waits to be given its orders."""
+
+    def __init__(self, role: str, key: str) -> None:
+        self._role = role
+        try:
+            self._log = log_file(key)
+            full = self._log.exists() and self._log.stat().st_size > _LONGEST_LOG
+            with self._log.open("wb" if full else "ab") as log:
+                child = _detached(role, log)
+        except OSError as error:
+            cause = f"{error.filename or 'labctl'}: the service cannot be started: {error.strerror}"
+            raise InputError(f"{cause}; --foreground runs without one") from None
+        assert child.stdin is not None and child.stdout is not None
+        self._orders, self._replies = child.stdin, child.stdout
+        threading.Thread(target=child.wait, name="labctl-reaper", daemon=True).start()
+
+    def call_off(self) -> None:
+        """With no orders, the process ends."""
+        self._orders.close()
+        self._replies.close()
+
+    def order(self, orders: Message, patience: float | None = None) -> ProcessId:
+        """Wait until the process is at work. Raises the error that it met."""
+        deadline = None
+        try:
+            with self._replies:
+                with self._orders:
+                    self._orders.write(pack(orders))
+                process = ProcessId(**unpack(self._replies.readline()))
+                if patience is not None:
+                    (deadline := threading.Timer(patience, process.kill)).start()
+                reply = unpack(self._replies.readline())
+        except (OSError, ValueError, TypeError):
+            raise RunFault(f"the {self._role} ended as it was starting; see {self._log}") from None
+        finally:
+            if deadline is not None:
+                deadline.cancel()
+        if "error" in reply:
+            process.wait(10)
+        unless_refused(reply)
+        return process
+
+
 def launch(role: str, key: str, orders: Message, patience: float | None = None) -> ProcessId:
-    """Start a background process and wait until it is ready. Raises the error that it met."""
-    line = pack(orders)
-    try:
-        path = log_file(key)
-        full = path.exists() and path.stat().st_size > _LONGEST_LOG
-        with path.open("wb" if full else "ab") as log:
-            child = _detached(role, log)
-    except OSError as error:
-        cause = f"{error.filename or 'labctl'}: the service cannot be started: {error.strerror}"
-        raise InputError(f"{cause}; --foreground runs without one") from None
-    assert child.stdin is not None and child.stdout is not None
-    threading.Thread(target=child.wait, name="labctl-reaper", daemon=True).start()
-    deadline = None
-    try:
-        with child.stdout:
-            with child.stdin:
-                child.stdin.write(line)
-            process = ProcessId(**unpack(child.stdout.readline()))
-            if patience is not None:
-                (deadline := threading.Timer(patience, process.kill)).start()
-            reply = unpack(child.stdout.readline())
-    except (OSError, ValueError, TypeError):
-        raise RunFault(f"the {role} ended as it was starting; see {path}") from None
-    finally:
-        if deadline is not None:
-            deadline.cancel()
-    if "error" in reply:
-        process.wait(10)
-    unless_refused(reply)
-    return process
+    """Start a background process and wait until it is at work. Raises the error that it met."""
+    return Launch(role, key).order(orders, patience)
 
 
 class Parent:
@@ -85,8 +102,14 @@ class Parent:
     def __init__(self) -> None:
         self._pipe: int | None = os.dup(1)
         os.dup2(2, 1)  # What a library prints goes to the log.
-        self.orders = unpack(sys.stdin.buffer.readline())
         self._write(vars(ProcessId.own()))
+
+    @cached_property
+    def orders(self) -> Message:
+        """Waits for them. The process ends if it is called off."""
+        if not (line := sys.stdin.buffer.readline()):
+            sys.exit()
+        return unpack(line)
 
     def _write(self, message: Message) -> None:
         with suppress(OSError):

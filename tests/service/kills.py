@@ -150,7 +150,7 @@ class _Trial:
             return
         (process.suspend if victim == "frozen" else process.kill)()
         if victim == "leak":
-            leak = {"kind": "leak", "lasts": "4 min", "size": "2 mL/min"}
+            leak = {"kind": "leak", "lasts": "4 min", "size": "1 mL/min"}
             self.lab.inject(VirtualConfig.model_validate({"faults": [leak]}).faults[0])
 
         def recovered():

@@ -68,7 +68,9 @@ def sleeper():
 def test_the_guardian_kills_a_stuck_supervisor_and_in_the_end_gives_up(
     sleeper, inbox, monkeypatch, trouble
 ):
-    def fail(record, restarts):
+    def fail(record, waiting, restarts):
+        if waiting:
+            waiting.call_off()
         tries.append(restarts)
         raise RunFault("the pump cannot be reached")
 
