@@ -130,6 +130,7 @@ class Eurotherm:
         return []
 
     def observe(self) -> Mapping[str, Any]:
+        self.preflight()
         return self._observed | {"echo": self._link.echoes()}
 
     def _read(self, register: int) -> float:

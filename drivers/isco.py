@@ -219,7 +219,7 @@ class IscoPump:
                     raise
                 self._write_setpoint(_USUAL_MINIMUM)  # it has a minimum that it does not report
                 self.rating = replace(self.rating, min_pressure=_USUAL_MINIMUM)
-                below = "clamp" if "reads back" in error.problem else "refuse"
+                below = _manner(error)
                 self._observed |= {"minimum_query": "zero", "min_psi": 10, "below_minimum": below}
             if pressure == 0 == self.rating.min_pressure:
                 self._observed["min_psi"] = 0
@@ -301,7 +301,20 @@ class IscoPump:
             with suppress(SettingRefused):
                 self._ask(f"{self._mode}{self._suffix}")
                 found["while_running"] = "accept"
+        if status.remote and status.state == "stopped" and "below_minimum" not in self._observed:
+            self._try_below_minimum()
         return self._observed | found | {"echo": self._link.echoes()}
+
+    def _try_below_minimum(self) -> None:
+        """Only on a pump that rests at its least set-point, where it is left."""
+        least = self.rating.min_pressure
+        if least > 2 * PSI and self._units()[0] == "PSI" and abs(self.setpoint() - least) < PSI:
+            try:
+                self._write_setpoint(0.0)
+                self._observed["min_psi"] = 0
+            except SettingRefused as error:
+                self._observed |= {"below_minimum": _manner(error), "min_psi": round(least / PSI)}
+            self._write_setpoint(least)
 
     def zero(self) -> None:
         check_zeroable(self._name, self.status(), self.rating)
@@ -334,6 +347,10 @@ class IscoPump:
             self._ask("UNITSA=ML/MIN", ".*")
             if self._units() != ("PSI", "ML/MIN"):
                 raise SettingRefused(f"{self._name} does not change to psi and mL/min")
+
+
+def _manner(refusal: SettingRefused) -> str:
+    return "clamp" if "reads back" in refusal.problem else "refuse"
 
 
 def _fits(model: str, psi: float, volume: float) -> bool:

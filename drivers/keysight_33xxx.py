@@ -20,6 +20,7 @@ class Keysight33xxx:
     manual = False
     assumptions: Mapping[str, Assumption] = {
         "no_error": Assumption('+0,"No error"', 'an empty error queue reads +0,"No error"'),
+        "sync_when_off": Assumption(True, "the sync goes on while the output is off"),
     }
 
     def __init__(self, link: Link, *, channel: Literal[1, 2] = 1) -> None:

@@ -38,6 +38,7 @@ class Keysight34970A:
     first_relay = 101
     assumptions: Mapping[str, Assumption] = {
         "signed_states": Assumption(False, "a relay's state is a bare 0 or 1"),
+        "line_end": Assumption("crlf", "replies end with CR and LF"),
     }
 
     def __init__(
@@ -105,7 +106,8 @@ class Keysight34970A:
 
     def observe(self) -> Mapping[str, Any]:
         reply = self._scpi.query(f"ROUT:CLOS? {_listed(self._routes.channels[:1])}")
-        return {"signed_states": reply.startswith("+")}
+        line_end = "lf" if self._scpi.line_end == b"\n" else "crlf"
+        return {"signed_states": reply.startswith("+"), "line_end": line_end}
 
     def selected(self) -> str | None:
         return self._routes.name(self._scpi.retry(self._closed))

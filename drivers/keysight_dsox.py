@@ -14,7 +14,7 @@ from drivers.transport.settings import LinkSettings
 
 _RUNNING = 8
 _MEASUREMENT_RECORD = 62_500
-_PEAK_DETECT = 1
+_PEAK_DETECT, _AVERAGE = 1, 2
 
 
 class InfiniiVision(ScpiScope):
@@ -25,6 +25,7 @@ class InfiniiVision(ScpiScope):
     assumptions = DELAY_SIGN | {
         "averaged_points": Assumption(62_500, "an average is as long as a plain record"),
         "clip_codes": Assumption("aligned", "words clip at 0x0100 and 0xFF00"),
+        "preamble_count": Assumption("averages", "the preamble counts the shots of an average"),
     }
 
     def __init__(self, link: Link, *, averaging: Literal["auto", "scope", "host"] = "auto") -> None:
@@ -130,11 +131,13 @@ class InfiniiVision(ScpiScope):
         fields = [scpi.parse(field) for field in preamble.split(",")]
         if len(fields) != 10:
             raise scpi.garbled(preamble)
-        form, kind, points, _, dt, x_origin, x_reference, gain, y_origin, y_reference = fields
+        form, kind, points, count, dt, x_origin, x_reference, gain, y_origin, y_reference = fields
         if form != 1 or kind == _PEAK_DETECT:
             raise SettingRefused("the scope's record is in peak detect, or not in 16-bit words")
         if not points or not gain > 0:
             raise BadReading(f"the scope holds no record of channel {channel}")
+        if kind == _AVERAGE:
+            self._observed["preamble_count"] = "one" if count == 1 else "averages"
         data = scpi.block(":WAV:DATA?")
         if len(data) != 2 * points or scpi.query(":WAV:PRE?") != preamble:
             raise scpi.garbled(f"{len(data)} bytes for {points:.0f} points, or a changed preamble")

@@ -31,6 +31,7 @@ class LeCroy(ScpiScope):
         "inr_clears": Assumption(True, "reading INR? clears it"),
         "edge_points": Assumption("good", "every point of a record is good"),
         "averaging_control": Assumption(True, "a channel's own averaging can be read by VBS"),
+        "block_name": Assumption("short", "a block comes after its short name and a comma"),
     }
 
     def __init__(self, link: Link) -> None:
@@ -152,6 +153,8 @@ class LeCroy(ScpiScope):
         descriptor = scpi.block(f"C{channel}:WF? DESC", named=True)
         if len(descriptor) < _DESCRIPTOR or not descriptor.startswith(b"WAVEDESC"):
             raise scpi.garbled(descriptor[:40].decode("latin-1"))
+        name = scpi.block_name
+        self._observed["block_name"] = "long" if b":" in name else "short" if name else "none"
         order = "<" if any(descriptor[34:36]) else ">"
         self._observed["byte_order"] = "as_asked" if order == "<" else "high_first"
 

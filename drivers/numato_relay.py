@@ -25,6 +25,7 @@ class NumatoRelay:
     assumptions: Mapping[str, Assumption] = {
         "bad_command": Assumption("silent", "a bad command is answered like a good one"),
         "state_case": Assumption("lower", "a relay's state is in small letters"),
+        "line_end": Assumption("lfcr", "lines end with LF and then CR"),
     }
 
     def __init__(
@@ -42,6 +43,7 @@ class NumatoRelay:
         self._link = link
         self._relays = relays
         self._settle = settle
+        self._line_end = "lfcr"
         self.max_voltage = max_voltage
         self.identity = f"Numato relay board, firmware {self._ask('ver', r'[ -~]+')}"
 
@@ -61,6 +63,7 @@ class NumatoRelay:
         return {
             "bad_command": "message" if self._ask("relay", "(?s).*") else "silent",
             "state_case": "lower" if state.islower() else "upper",
+            "line_end": self._line_end,
         }
 
     def selected(self) -> str | None:
@@ -91,6 +94,7 @@ class NumatoRelay:
 
     def _reply(self) -> list[str]:
         text = self._link.read_until(b">").decode("latin-1")[:-1]
+        self._line_end = "lfcr" if text.endswith("\n\r") else "crlf"
         return [line.strip() for line in re.split(r"[\r\n]+", text) if line.strip()]
 
     def _resync(self, marker: int) -> bool:

@@ -24,6 +24,7 @@ _EXT, _EXT_VOLTS, _SYNC_RANGE = 4, 5.0, 8
 _FINE_STEP, _FINE_SAMPLES = 8e-9, 50_000
 _SAMPLES_AT_A_TIME = 4_000_000
 _POLL = 0.05
+_SURELY_CLIPPED = 20
 
 
 class PicoScope:
@@ -40,6 +41,7 @@ class PicoScope:
     assumptions: Mapping[str, Assumption] = {
         "power": Assumption("mains", "the scope has its mains adapter, and so all its channels"),
         "external_input": Assumption(True, "the scope has an EXT input"),
+        "overflow_bits": Assumption(True, "the library flags a record that clips"),
     }
 
     @staticmethod
@@ -114,7 +116,10 @@ class PicoScope:
         while taken < setup.averages:
             shots = max(min(setup.averages - taken, _SAMPLES_AT_A_TIME // total.size), 1)
             codes, overflow = self._capture(setup, timebase, before, after, shots)
-            clipped |= overflow or bool(codes.max() >= top or codes.min() <= -top)
+            at_rail = np.count_nonzero((codes >= top) | (codes <= -top))
+            if at_rail > _SURELY_CLIPPED * shots:
+                self._observed["overflow_bits"] = overflow
+            clipped |= overflow or bool(at_rail)
             total += codes.sum(axis=0, dtype=np.float64)
             taken += shots
         swing = full - abs(setup.offset)

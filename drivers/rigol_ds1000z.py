@@ -19,6 +19,8 @@ from drivers.transport.settings import LinkSettings
 
 _CHUNK = 250_000
 _DEPTHS = (12_000, 120_000, 1_200_000, 12_000_000)
+_OLD_STATUS_WAIT = 0.15
+"""Old firmware drops one status query a shot, which must not cost a whole timeout each time."""
 _STATES = ("TD", "WAIT", "RUN", "AUTO", "STOP")
 
 
@@ -123,8 +125,9 @@ class RigolDS1000Z(ScpiScope):
         return 1
 
     def _stopped(self) -> bool:
+        wait = _OLD_STATUS_WAIT if self._observed.get("old_firmware") else None
         try:
-            state = self._scpi.query(":TRIG:STAT?")
+            state = self._scpi.query(":TRIG:STAT?", timeout=wait)
         except LinkError:  # just after :RUN it may go unanswered
             state = self._scpi.query(":TRIG:STAT?")
         if state not in _STATES:

@@ -35,6 +35,7 @@ class SiglentSds(ScpiScope):
         "block_length": Assumption("bytes", "a block of words states its length in bytes"),
         "codes_per_div": Assumption(7680, "the descriptor gives 7680 codes a division for words"),
         "least_depth": Assumption("10k", "the least memory depth is 10k"),
+        "closing_bytes": Assumption(2, "two line feeds follow a block of data"),
     }
 
     def __init__(self, link: Link) -> None:
@@ -179,6 +180,10 @@ class SiglentSds(ScpiScope):
         return self._sync_error(self._download(setup.trigger), setup)
 
     def observe(self) -> Mapping[str, Any]:
+        if self._setup is not None:
+            with self._scpi.link.turn():
+                self._piece(0, 100)
+                self._observed["closing_bytes"] = 1 + len(self._scpi.link.read(1, 0.5))
         least = self._set(":ACQ:MDEP", "10k").lower() == "10k"
         self._observed["least_depth"] = "10k" if least else "20k"
         setup = self._setup

@@ -78,6 +78,10 @@ _DIALECTS = (_A, _B, _C, _TDS3000)
 _FIELDS = ("NR_P", "XIN", "XZE", "PT_OFF", "YMU", "YOF", "YZE")
 # The highest trigger level of EXT, and the name under which that input is attenuated.
 _EXT_LEVELS = {_A: (1.6, "EXT5"), _TDS3000: (0.8, "EXT10")}
+_RATE_ASSUMPTIONS = {
+    "rate_changes": Assumption("length", "a new sample rate changes the length, not the scale"),
+    "rate_steps": Assumption("fine", "312.5 MS/s is among its sample rates"),
+}
 _CLIPPED = 124  # at 25 codes a division, just inside the lowest code at which a record may clip
 
 
@@ -98,6 +102,10 @@ class Tektronix(ScpiScope):
         self._dialect = next(d for d in _DIALECTS if re.fullmatch(d.models, self._scpi.model))
         self._last_setup: ScopeSetup | None = None
         self._time_steps = self._dialect.time_steps
+        if self._dialect is _C:
+            self.assumptions = self.assumptions | _RATE_ASSUMPTIONS
+        if self._dialect is _A:  # its record has one length
+            self.assumptions = {k: v for k, v in self.assumptions.items() if k != "stale_step"}
 
     def _configure(self, setup: ScopeSetup) -> dict[str, Any]:
         scpi, dialect, root = self._scpi, self._dialect, self._dialect.trigger
@@ -219,7 +227,18 @@ class Tektronix(ScpiScope):
                 self._last_setup.channel,
             )
             self._observed.setdefault("stale_step", False)
+        if dialect is _C and self._last_setup:
+            self._try_rates()
         return super().observe()
+
+    def _try_rates(self) -> None:
+        def at(rate: float) -> list[float]:
+            asked = "HOR:MODE:SAMPLER?", "HOR:MODE:RECO?"
+            return self._scpi.numbers(f"HOR:MODE:SAMPLER {rate:.0f}", *asked)
+
+        (_, before), (rate, length) = at(100e6), at(312.5e6)
+        self._observed["rate_steps"] = "fine" if rate == 312.5e6 else "coarse"
+        self._observed["rate_changes"] = "scale" if length == before else "length"
 
     def _set_time_base(self, scale: float, centre: float) -> tuple[float, float]:
         d = self._dialect

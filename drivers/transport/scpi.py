@@ -22,6 +22,10 @@ class Scpi:
         link.distrust()  # another driver may have left it in step, and this one needs the identity
         self.link = link
         self.identity = ""
+        self.line_end = b""
+        """How the last reply ended."""
+        self.block_name = b""
+        """What came before the last block."""
         self._after_block = False
         self.retry(lambda: self._exchange(lambda: None))
         self.model = self.identity.split(",")[1].replace(" ", "").upper()
@@ -93,8 +97,10 @@ class Scpi:
             head = self._exactly(2)
             while self._after_block and head[:1] in b"\r\n":
                 head = head[1:] + self._exactly(1)
+            self.block_name = b""
             for _ in range(32 * named):
                 if not head.startswith(b"#"):
+                    self.block_name += head[:1]
                     head = head[1:] + self._exactly(1)
             digits = self._exactly(int(head[1:])) if re.fullmatch(rb"#[1-9]", head) else b""
             if not digits.isdigit() or int(digits) > _LARGEST_BLOCK:
@@ -132,11 +138,11 @@ class Scpi:
         self.link.write(";".join([commands[0], *rooted]).encode("ascii") + b"\n")
 
     def _line(self, timeout: float | None = None) -> str:
-        line = self.link.read_until(b"\n", timeout).strip()
-        if not line and self._after_block:
-            line = self.link.read_until(b"\n", timeout).strip()
-        self._after_block = False
-        return line.decode("latin-1")
+        line = self.link.read_until(b"\n", timeout)
+        if not line.strip() and self._after_block:
+            line = self.link.read_until(b"\n", timeout)
+        self._after_block, self.line_end = False, line[len(line.rstrip(b"\r\n")) :]
+        return line.strip().decode("latin-1")
 
     def _exactly(self, count: int) -> bytes:
         data = self.link.read(count)

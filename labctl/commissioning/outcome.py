@@ -1,7 +1,7 @@
 """What commissioning finds, and the folder in which it is kept."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -67,17 +67,36 @@ class Measurement:
 Result = Finding | AssumptionResult | Suggestion | Measurement
 
 
-def assumptions_of(instruments: Mapping[str, Any]) -> Iterator[Result]:
-    for subject, driver in instruments.items():
-        if driver.manual or not isinstance(driver, Observing):
-            continue
-        try:
-            seen = driver.observe()
-        except InstrumentError as error:
-            yield failure(subject, error)
-            continue
-        for name, assumption in driver.assumptions.items():
-            yield AssumptionResult.of(subject, name, assumption, seen.get(name))
+class Observations:
+    """What drivers have seen of their assumptions. Some show only for a time, as under pressure."""
+
+    def __init__(self, instruments: Mapping[str, Any], add: Callable[[Result], None]) -> None:
+        self._add = add
+        self._drivers = {
+            name: driver
+            for name, driver in instruments.items()
+            if not driver.manual and isinstance(driver, Observing)
+        }
+        self.results: dict[tuple[str, str], AssumptionResult] = {}
+
+    def look(self) -> None:
+        """Ask each driver. One that fails is reported at once, and not asked again."""
+        for subject, driver in tuple(self._drivers.items()):
+            try:
+                seen = driver.observe()
+            except InstrumentError as error:
+                self._add(failure(subject, error))
+                del self._drivers[subject]
+                continue
+            for name in driver.assumptions:
+                self.note(subject, name, seen.get(name))
+
+    def note(self, subject: str, name: str, found: Any) -> None:
+        """The first sighting stands: a later one may show only what a driver has since set."""
+        known = self.results.get((subject, name))
+        assumption = subject in self._drivers and self._drivers[subject].assumptions.get(name)
+        if assumption and (known is None or known.found is None):
+            self.results[subject, name] = AssumptionResult.of(subject, name, assumption, found)
 
 
 @dataclass

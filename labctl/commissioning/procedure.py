@@ -8,7 +8,7 @@ from drivers.roles import Operator
 from labctl import assembly
 from labctl.bench.check import Finding, failure
 from labctl.bench.tasks import Mount
-from labctl.commissioning.outcome import WIRE_LOG, Bundle, Result, assumptions_of
+from labctl.commissioning.outcome import WIRE_LOG, Bundle, Observations, Result
 from labctl.commissioning.signals import try_signals
 from labctl.commissioning.vessel import Answering, try_vessel
 from labctl.config.rig import RigConfig
@@ -39,11 +39,13 @@ def commission(
         for finding in assembly.check_rig(config, None, operator, _PLUG):
             add(finding)
         # Dry heads may pass no shear wave, which is no reason to leave the rest untested.
-        broken = set(bundle.failed) - {"s1", "s2", "calibration"}
-        if not broken & {*assembly.SIGNAL_PATH, config.waves[0]}:
+        broken = set(bundle.failed).intersection(config.instruments)
+        if broken or config.waves[0] in bundle.failed:
+            add(Finding("signals", "warning", "not tried, since the check has failed"))
+        else:
             _signals(config, operator, add)
-        if broken - {*assembly.SIGNAL_PATH, *config.waves}:
-            add(Finding("vessel", "warning", "not tried, since an instrument has failed its check"))
+        if broken.difference(assembly.SIGNAL_PATH):
+            add(Finding("vessel", "warning", "not tried, since the check has failed"))
         else:
             try_vessel(config, _PLUG, operator, answer, add)
         bundle.complete = True
@@ -54,14 +56,16 @@ def commission(
 
 def _signals(config: RigConfig, operator: Operator, add: Callable[[Result], None]) -> None:
     with assembly.open_rig(config, operator=operator, mount=_PLUG) as rig:
+        used = {n: i for n, i in rig.instruments.items() if n in assembly.SIGNAL_PATH}
+        seen = Observations(used, add)
         try:
-            for result in try_signals(rig):
+            for result in try_signals(rig, seen):
                 add(result)
-            used = {n: i for n, i in rig.instruments.items() if n in assembly.SIGNAL_PATH}
             if rig.scope and not rig.scope.manual:  # a scope needs triggers to be observed
                 rig.acquire(rig.waves[0], quick=True)
         except InstrumentError as error:
             add(failure("scope", error))
             return
-        for result in assumptions_of(used):
+        seen.look()
+        for result in seen.results.values():
             add(result)

@@ -7,10 +7,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from drivers.errors import NoTrigger
 from drivers.roles import Burst, Pulser, Scope, ScopeSetup, Waveform
 from labctl.bench.check import Finding
 from labctl.bench.rig import Rig
-from labctl.commissioning.outcome import Measurement, Result
+from labctl.commissioning.outcome import Measurement, Observations, Result
 from labctl.trace import Trace
 
 _CYCLES = 40
@@ -25,7 +26,7 @@ def timed(rig: Rig, work: Callable[[], object]) -> float:
     return max(time.perf_counter() - real, rig.clock.now() - own)
 
 
-def try_signals(rig: Rig) -> Iterator[Result]:
+def try_signals(rig: Rig, seen: Observations) -> Iterator[Result]:
     """The pulser is left off."""
     scope, pulser = rig.scope, rig.pulser
     if scope is None or scope.manual:
@@ -56,6 +57,15 @@ def try_signals(rig: Rig) -> Iterator[Result]:
         yield from _time_axis(scope, pulser, setup, burst)
     finally:
         pulser.set_output(False)
+    seen.note("pulser", "sync_when_off", _triggers(scope, setup))
+
+
+def _triggers(scope: Scope, setup: ScopeSetup) -> bool:
+    try:
+        scope.acquire(replace(setup, averages=1))
+    except NoTrigger:
+        return False
+    return True
 
 
 def _setup_of(rig: Rig, trace: Trace) -> ScopeSetup:

@@ -14,7 +14,7 @@ REFUSED = {
     ("vindum", "pistons", "end"): "mid-stroke",
 }
 # These leave a question unanswered, so that the driver has to wait for its timeout.
-SILENT = {("old_firmware", True), ("first_query", "lost"), ("unit_query", False)}
+SILENT = {("first_query", "lost"), ("unit_query", False)}
 
 
 def settings(model):
@@ -28,11 +28,11 @@ def causes(model, chosen):
 
 
 def timeout(chosen):
-    return 0.3 if SILENT & set(chosen.items()) else 20.0
+    return 1.0 if SILENT & set(chosen.items()) else 20.0
 
 
 def truth(emulator, name):
     """What an observer should find."""
     if name == "counts_per_psi":
         return emulator.counts_per_psi("A")
-    return emulator.switch[name]
+    return "lfcr" if emulator.switch[name] == "by_board" else emulator.switch[name]

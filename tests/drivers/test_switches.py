@@ -18,7 +18,8 @@ from tests.drivers.trials import WORK, eventually
 # What the plain work of a trial does not bring to light.
 UNSEEN = {"clip_code", "clip_codes", "averaged_points", "offset_sign", "counts_per_psi"}
 UNSEEN |= {"minimum_query", "below_minimum", "while_running", "range_units", "units_reply"}
-UNSEEN |= {"min_psi", "refusal", "ramp_unit", ("siglent-sds", "delay_sign")}
+UNSEEN |= {"min_psi", "refusal", "ramp_unit", "sync_when_off", "overflow_bits", "preamble_count"}
+UNSEEN |= {("siglent-sds", "delay_sign")}
 
 
 def ready(bench, chosen):

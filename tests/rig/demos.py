@@ -18,7 +18,6 @@ from labctl.sweep.running import drive
 Tables = dict[str, dict[str, Any] | None]
 COLUMNS = ("vp_m_s", "vs1_m_s", "vs2_m_s")
 MANUAL = {"model": "manual"}
-SCOPES = ("tek-tds2000", "tek-dpo3000", "tek-mso5", "keysight-dsox", "rigol-ds1000z")
 OTHER_RIGS: dict[str, Tables] = {
     "vindum": {"confining_pump": {"model": "vindum"}, "pore_pump": {"model": "vindum"}},
     "keysight-33220a, numato-relay": {
@@ -60,23 +59,30 @@ class DemoOutcome:
         return float((gap / other.velocities).max()), float((gap / sds).max())
 
 
+def write_demo(folder: Path, tables: Tables, plan: str | None = None) -> Path:
+    """The files of `labctl init`, with `tables` in place of the rig's own. None removes one."""
+    rig = sweep.init(folder) / "rig.toml"
+    merged = tomllib.loads(rig.read_text(encoding="utf-8")) | tables
+    text = tomli_w.dumps({name: table for name, table in merged.items() if table is not None})
+    rig.write_text(text, encoding="utf-8")
+    if plan is not None:
+        (folder / "plan.toml").write_text(plan, encoding="utf-8")
+    return rig
+
+
 def demo_on(tables: Tables, plan: str | None = None) -> DemoOutcome:
-    """Run the files of `labctl init`, with `tables` in place of the rig's own. None removes one."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        folder = sweep.init(scratch)
-        files = rig, _, plan_file = [folder / f"{n}.toml" for n in ("rig", "sample", "plan")]
-        merged = tomllib.loads(rig.read_text(encoding="utf-8")) | tables
-        text = tomli_w.dumps({name: table for name, table in merged.items() if table is not None})
-        rig.write_text(text, encoding="utf-8")
-        if plan is not None:
-            plan_file.write_text(plan, encoding="utf-8")
-        run = Path(scratch, "run")
-        finished = drive(sweep.open_run(sweep.load_setup(*files), run, truth=True))
-        if finished.outcome != "completed":
-            raise RuntimeError(f"{tables}: {finished.message}")
-        results = analyze(run)
-        with (run / "truth.csv").open(encoding="utf-8") as file:
-            truths = list(csv.DictReader(file))
+        return demo_in(write_demo(Path(scratch), tables, plan).parent)
+
+
+def demo_in(folder: Path) -> DemoOutcome:
+    files, run = [folder / f"{n}.toml" for n in ("rig", "sample", "plan")], folder / "run"
+    finished = drive(sweep.open_run(sweep.load_setup(*files), run, truth=True))
+    if finished.outcome != "completed":
+        raise RuntimeError(finished.message)
+    results = analyze(run)
+    with (run / "truth.csv").open(encoding="utf-8") as file:
+        truths = list(csv.DictReader(file))
     names = [name for name in COLUMNS if truths[0][name]]
     return DemoOutcome(
         velocities=np.column_stack([results.column(name) for name in names]),
