@@ -12,6 +12,7 @@ NAMES = (
     "picking",
     "files",
     "drivers",
+    "switches",
     "rigs",
     "transducer",
     "rockphysics",

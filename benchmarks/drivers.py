@@ -8,12 +8,14 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 
 from benchmarks.common import is_quick, row
 from drivers import Session
 from drivers.errors import LinkError
+from drivers.mock import emulator_class
 from drivers.roles import ScopeSetup
 from tests.drivers.emulated import ROLES
 from tests.drivers.trials import FAULTS, Trials
@@ -29,6 +31,11 @@ SCOPES = {
     "keysight-dsox": ([b":WAV:DATA?\n"], ">u2"),
     "rigol-ds1000z": (RIGOL_CHUNKS, "u1"),
 }
+OTHER_LINKS = [
+    *((model, "vxi11") for model in ("tek-mso5", "rigol-dho", "lecroy", "siglent-sds")),
+    *((model, "hislip") for model in ("tek-mso2", "keysight-dsox", "keysight-33500b")),
+    *((model, "pty") for model, role in ROLES.items() if role in ("switch", "pump", "heater")),
+]
 
 
 @contextmanager
@@ -79,15 +86,21 @@ def seconds(work):
     return time.perf_counter() - start
 
 
-def fault_outcomes(model, stride):
-    outcomes = Counter()
-    with Trials(model) as trials:
+def links():
+    """Each model on its usual link, and each other link under models of every protocol."""
+    usual = [(model, emulator_class(model).transports[0]) for model in ROLES]
+    return usual + [link for link in OTHER_LINKS if link[1] != "pty" or sys.platform != "win32"]
+
+
+def fault_outcomes(link, stride):
+    outcomes, (model, transport) = Counter(), link
+    with Trials(model, transport=transport) as trials:
         for n, fault in enumerate(FAULTS):
             for skip in range(n % stride, trials.replies, stride):
                 try:
                     error = trials.run(fault, skip)
                 except Exception as wrong:
-                    print(f"{model}, reply {skip + 1} {fault}: {wrong!r}")
+                    print(f"{model} by {transport}, reply {skip + 1} {fault}: {wrong!r}")
                     outcomes["wrong"] += 1
                 else:
                     kind = "clear" if isinstance(error, LinkError) else "misnamed"
@@ -100,8 +113,10 @@ def main():
     for model in SCOPES:
         transfer(model, 15 if quick else 61)
     with ThreadPoolExecutor(4) as pool:
-        found = sum(pool.map(fault_outcomes, ROLES, [12 if quick else 1] * len(ROLES)), Counter())
-    row(f"Link faults, {len(FAULTS)} kinds on {len(ROLES)} models", f"{found.total()} trials")
+        each = pool.map(partial(fault_outcomes, stride=12 if quick else 1), links())
+        found = sum(each, Counter())
+    where = f"{len(ROLES)} models, {len(links())} pairs of model and link"
+    row(f"Link faults, {len(FAULTS)} kinds on {where}", f"{found.total()} trials")
     row("  recovered within the call", str(found["recovered"]))
     row("  a link error, then recovered", str(found["clear"]))
     row("  another instrument error, then recovered", str(found["misnamed"]))

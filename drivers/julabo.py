@@ -109,8 +109,10 @@ class Julabo:
 
     def preflight(self) -> list[str]:
         self._require_remote()
-        self._kelvin("in_sp_03")
-        self._mode("04")
+        for query in ("in_sp_00", "in_sp_03", "in_pv_00"):
+            self._kelvin(query)
+        for number in ("04", "05"):
+            self._mode(number)
         if self._external:
             return []
         return ["it reads its bath, which the vessel lags: put its Pt100 in the vessel"]

@@ -19,6 +19,8 @@ _HIGH = 0.6e6
 _SETTLING, _METERING, _PATIENCE = 20.0, 60.0, 300.0
 _TRIAL_FLOW, _TRIAL_TIME = 2 * ML_PER_MIN, 5.0
 _LEAST_RISE = 0.02e6
+_LEAST_LEAK = 0.003 * ML_PER_MIN
+"""Less than this could be the room's temperature, or the gauge's noise."""
 _COMPLIANCE_KEYS = {"confining": "vessel.compliance", "pore": "vessel.pore_compliance"}
 
 
@@ -133,8 +135,9 @@ class PumpTrial:
             leak = (volumes[1] - volumes[2]) / (later.time - high.time)
         self._add(Measurement(name, "leak_ml_min", leak / ML_PER_MIN))
         text = f"its line takes {round(leak / ML_PER_MIN, 4) + 0:.4f} mL/min to hold its pressure"
-        if leak > control.leak_flow / 10:
-            hint = "a leak grows with pressure, and a run holds at control.leak_flow: find it"
+        growth = self._context.envelope.axes[axis].limit.value / _HIGH
+        if leak > max(control.leak_flow / growth, _LEAST_LEAK):
+            hint = "find the leak: it grows with pressure, and a run would hold for it"
             self._add(Finding(name, "warning", text, hint))
         else:
             self._add(Finding(name, "ok", text))

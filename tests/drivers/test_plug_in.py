@@ -48,6 +48,14 @@ def test_a_broken_plug_in_hides_no_other():
         drivers.check_options("acme-roleless", "COM1", {})
 
 
+def test_its_emulator_joins_a_virtual_rig(cli, tmp_path):
+    rig = tmp_path / "rig.toml"
+    rig.write_text(RIG + '[scope]\nmodel = "tek-mso5"\n[virtual]\n')
+    done = cli("check", "--rig", rig)
+    assert done.code == 0, done.out + done.err
+    assert "first break at" in done.out
+
+
 def test_a_rig_file_names_it(cli, tmp_path):
     with (
         Server(make_emulator("keysight-33220a")) as pulser,
