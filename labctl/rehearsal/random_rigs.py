@@ -137,7 +137,7 @@ def random_files(seed: int, timeout: str = "10 s", tidy: bool = False) -> tuple[
     if not tidy:
         _make_untidy(random.Random(f"untidy {seed}"), rig, tight)
         _add_load_and_gauges(random.Random(f"triaxial {seed}"), rig, stages, timeout)
-        _vary_core(random.Random(f"core {seed}"), rig, wet)
+        _vary_core(random.Random(f"core {seed}"), rig, wet, tight)
         _ration_polls(random.Random(f"polls {seed}"), rig, plan, planner.highest)
     return tomli_w.dumps(rig), tomli_w.dumps(sample), tomli_w.dumps(plan)
 
@@ -189,10 +189,11 @@ def _add_load_and_gauges(
             stage["axial"] = _mpa(0.0 if "fluid" in stage else draw.uniform(2.0, 20.0))
 
 
-def _vary_core(draw: random.Random, rig: dict[str, Any], wet: bool) -> None:
+def _vary_core(draw: random.Random, rig: dict[str, Any], wet: bool, tight: bool) -> None:
     if wet and draw.random() < 0.3:
         del rig["virtual"]["rock"]["skempton"]  # It then follows from the moduli.
-    if draw.random() < 0.05:
+    # A reservoir behind a tight core follows the room, where no pump can see or answer it.
+    if draw.random() < 0.05 and not (tight and rig["virtual"]["room_swing"] != "0.0 K"):
         rig["vessel"] = {"downstream_compliance": f"{_spread(draw, 1e-3, 1e-2):.4f} mL/MPa"}
 
 
@@ -212,5 +213,6 @@ def _ration_polls(
         pump["max_flow"] = f"{max(float(pump['max_flow'].split()[0]), 20 / period):.2f} mL/min"
     if period < 8:
         plan["dwell"] = draw.choice(["0 s", f"{10 * period:.0f} s"])
-    if "heater" in rig:
-        control["watch_period"] = f"{max(period, 10):.1f} s"
+    millidarcy = float(rig["virtual"]["rock"]["permeability"].split()[0])
+    slowest = max(period, 10.0 * ("heater" in rig), min(0.03 / millidarcy, 300.0))
+    control["watch_period"] = f"{slowest:.1f} s"

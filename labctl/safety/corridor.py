@@ -12,7 +12,7 @@ from labctl.safety.interlock import safe_range
 from labctl.safety.limits import PUMP_OVERSHOOT, Axis, Envelope, Goal, Span
 from labctl.safety.state import AxisState, SafetyState
 
-_QUICK = 0.2
+_QUICK = 0.02
 """A core with a shorter lag than this drains while an increment is being made."""
 _UNSEATED_SHARE = 0.9
 _NO_LINE = AxisState()
@@ -41,9 +41,7 @@ def reach(
 ) -> Span:
     """The set-points that one axis may be given next, whatever the other pumps do meanwhile."""
     safe = safe_range(envelope, state, axis)
-    if axis == "axial":
-        return safe
-    own = (_pore_reach if axis == "pore" else _confining_reach)(envelope, state, corridor, goal)
+    own = _REACHES[axis](envelope, state, corridor, goal)
     return Span(max(safe.low, own.low), min(safe.high, own.high))
 
 
@@ -84,6 +82,25 @@ def _confining_reach(
     return Span(lowest, min(highest, outer.pressure + _room_to_squeeze(envelope, state)))
 
 
+def _axial_reach(envelope: Envelope, state: SafetyState, corridor: Corridor, goal: Goal) -> Span:
+    """Until they drain, wet pores follow a change of load."""
+    ram, core, confining = envelope.ram, state.core.bounds, state.pressure("confining")
+    if ram is None or not _squeezes(envelope, state) or pore.lag_of(envelope, state.core) <= _QUICK:
+        return Span(-math.inf, math.inf)
+    seated = min(confining - envelope.margin_at(confining), envelope.highest("pore"))
+    up = max(seated, envelope.vented) - core.high
+    ceiling = min(state.ceiling, envelope.differential_at(confining) - envelope.guard / 2)
+    down = core.low - min(confining - ceiling, state.pressure("pore") - envelope.guard / 2)
+    scale, pressure = ram.gain / pore.AXIAL_SHARE, state.pressure("axial")
+    touching = ram.backing * confining
+    lowest = pressure - scale * down
+    unfelt = lowest <= touching or confining <= ceiling
+    return Span(-math.inf if unfelt else lowest, max(pressure, touching) + scale * up)
+
+
+_REACHES = {"confining": _confining_reach, "pore": _pore_reach, "axial": _axial_reach}
+
+
 def _room_to_squeeze(envelope: Envelope, state: SafetyState) -> float:
     """Until they drain, wet pores may take all of a rise in confining pressure."""
     if not _squeezes(envelope, state):
@@ -109,9 +126,9 @@ def matching(envelope: Envelope, axis: Axis, line: AxisState) -> list[float]:
 
 
 def increment(
-    envelope: Envelope, line: AxisState, end: float, stride: float, allowed: Span
+    line: AxisState, end: float, stride: float, allowed: Span, least: float
 ) -> float | None:
-    """The next set-point towards `end`, or None if no move worth sending is safe."""
+    """The next set-point towards `end`, or None if not even a move of `least` is safe."""
     sign = 1 if end > line.setpoint else -1
     edge = allowed.high if sign > 0 else allowed.low
     # The pump may pass its set-point, by a share of the way that it has to go.
@@ -119,4 +136,4 @@ def increment(
     step = min(stride, sign * (edge - line.setpoint))
     if abs(end - line.setpoint) <= step:
         return end
-    return line.setpoint + sign * step if step >= envelope.guard / 4 else None
+    return line.setpoint + sign * step if step >= least else None

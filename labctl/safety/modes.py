@@ -69,3 +69,23 @@ def next_mode(mode: Mode, trigger: str, has_plan: bool) -> Mode | None:
     if following is None:
         return None
     return following.with_plan if has_plan else following.without_plan
+
+
+def diagram() -> str:
+    """The table as a Mermaid state diagram. What leads everywhere alike is drawn once."""
+    lines = ["stateDiagram-v2", '    state "any mode" as any', '    state "any but stopped" as on']
+    rows: dict[str, Mapping[str, Next]] = {"any": _ALWAYS, "on": _without(_PROTECTED, _ALWAYS)}
+    rows |= {mode: _without(row, _PROTECTED) for mode, row in TABLE.items()}
+    for mode, row in rows.items():
+        arrows: dict[Mode, list[str]] = {}
+        for trigger, following in row.items():
+            name = trigger.replace("_", " ").replace(": ", " to ")
+            arrows.setdefault(following.with_plan, []).append(name)
+            if following.without_plan is not following.with_plan:
+                arrows.setdefault(following.without_plan, []).append(f"{name} with no plan")
+        lines += [f"    {mode} --> {to}: {', '.join(n)}" for to, n in arrows.items() if to != mode]
+    return "\n".join(lines)
+
+
+def _without(row: Mapping[str, Next], common: Mapping[str, Next]) -> dict[str, Next]:
+    return {trigger: following for trigger, following in row.items() if trigger not in common}

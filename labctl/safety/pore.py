@@ -18,6 +18,11 @@ MILLIDARCY = 9.869233e-16
 ASSUMED_PERMEABILITY = 2e-5 * MILLIDARCY
 """For a plug drained at one end. With both ends drained, it covers rock of a quarter of this."""
 
+AXIAL_SHARE = 0.5
+"""Of a change in axial stress, the most that undrained pores take. Elastic rock takes a third."""
+THERMAL_PRESSURE = 0.5e6
+"""Pa/K, of water that cannot leave the pores."""
+
 _WATER_VISCOSITY = 1e-3
 _WATER_COMPRESSIBILITY = 4.5e-10
 _FRAME_COMPRESSIBILITY = 5e-11
@@ -66,7 +71,7 @@ class CoreState(NamedTuple):
     unconfirmed: float = 0.0
     """The highest pump pressure since fluid was last seen to have stopped coming back."""
     confining: float | None = None
-    """That for which the squeeze has been counted. None until the rig has been adopted."""
+    """The stress for which the squeeze has been counted. None until the rig has been adopted."""
     shown_lag: float | None = None
     drainage: Drainage | None = None
     was_loaded: bool = False

@@ -141,7 +141,8 @@ def _move(decision: Decision, aim: Goal, targets: Targets) -> bool:
         level = min(_differential(envelope, state), state.ceiling)
         decision.update_ramp(level=level)
     corridor = corridor_between(envelope, level, state.ramp.goal, state.pressure("confining"))
-    decision.update(ceiling=corridor.ceiling)
+    borne = min(level + envelope.overshoot - envelope.guard, state.ceiling)
+    decision.update(ceiling=max(corridor.ceiling, borne))
     if not going:
         decision.update_ramp(since=state.time)
         return True
@@ -186,7 +187,8 @@ def _send_increments(decision: Decision, going: Targets, corridor: Corridor, aim
             continue
         stride = _stride(envelope, before, axis, gaps[axis], whole)
         allowed = reach(envelope, state, axis, corridor, aim)
-        if (setpoint := increment(envelope, line, end, stride, allowed)) is not None:
+        least = min(envelope.guard, envelope.axes[axis].tolerance) / 4
+        if (setpoint := increment(line, end, stride, allowed, least)) is not None:
             decision.set_pressure(axis, setpoint, line.flow_cap)
     resting = all(has_arrived(envelope, axis, line) for axis, line in before.axes.items())
     if len(decision.actions) == sent and resting:

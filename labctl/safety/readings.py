@@ -16,10 +16,11 @@ from labctl.safety.state import (
     SafetyState,
     axial_stress,
     has_arrived,
+    is_loaded,
     is_vented,
     may_need_zeroing,
 )
-from labctl.safety.trend import TrendPoint
+from labctl.safety.trend import NOISE, TrendPoint
 
 LEAK_WINDOW: dict[Axis, float] = {"confining": 30.0, "pore": 120.0, "axial": 30.0}
 """For how long a flow must last to be a leak. Pores take fluid in for longer."""
@@ -106,7 +107,9 @@ def _connected(
         setpoint, expected = pressure, Span(pressure, pressure)
         motor = Motor.RUNNING if line.driven else motor
     elif motor is Motor.RUNNING:
-        low, high = max(expected.low, pressure), min(expected.high, pressure)
+        # A pump that is still moving may yet overshoot, so that end of the span stays.
+        low = expected.low if pressure < line.pressure - NOISE else max(expected.low, pressure)
+        high = expected.high if pressure > line.pressure + NOISE else min(expected.high, pressure)
         expected = Span(min(setpoint, low), max(setpoint, high))
     elif not (line.driven or regulating):
         setpoint = pressure
@@ -146,13 +149,12 @@ def _follow_core(decision: Decision, before: SafetyState, passed: float) -> None
     if not inner.known:
         pump = Span(min(pump.low, inner.span.low), max(pump.high, inner.span.high))
     lag, squeezes = pore.lag_of(envelope, core), state.pores and not envelope.by_hand
-    core = pore.followed(core, lag, passed * steady_line, pump, outer.pressure, squeezes)
+    stress = _squeezing_stress(envelope, state)
+    core = pore.followed(core, lag, passed * steady_line, pump, stress, squeezes)
     if steady_line and lag < passed / 20:
-        core = pore.followed(core, lag, passed, Span(now, now), outer.pressure, squeezes)
-    at_rest = (
-        inner.known and inner.flow_cap is None and max(outer.set_at, inner.set_at) < before.time
-    )
-    at_rest = at_rest and has_arrived(envelope, "pore", inner)
+        core = pore.followed(core, lag, passed, Span(now, now), stress, squeezes)
+    at_rest = all(line.set_at < before.time for line in state.axes.values())
+    at_rest &= inner.known and inner.flow_cap is None and has_arrived(envelope, "pore", inner)
     core = pore.watched(core, state.time, now, inner.delivered if at_rest else None)
     if envelope.by_hand or not state.pores:
         core = core._replace(unconfirmed=now)  # No pump is metering the flow.
@@ -160,6 +162,11 @@ def _follow_core(decision: Decision, before: SafetyState, passed: float) -> None
     if loaded != core.was_loaded and (loaded or is_vented(envelope, state)):
         core = core._replace(was_loaded=loaded)
     decision.update(core=core)
+
+
+def _squeezing_stress(envelope: Envelope, state: SafetyState) -> float:
+    load = axial_stress(envelope, state) if is_loaded(envelope, state) else 0.0
+    return state.pressure("confining") + pore.AXIAL_SHARE * load
 
 
 def _adopted(
@@ -174,7 +181,7 @@ def _adopted(
     if core.was_loaded or running or inner.pressure > envelope.vented:
         unseated = min(outer.pressure, envelope.vented)
         high = max(high, outer.pressure - envelope.margin, unseated)
-    return pore.adopted(core, outer.pressure, min(inner.pressure, 0.0), high)
+    return pore.adopted(core, _squeezing_stress(envelope, state), min(inner.pressure, 0.0), high)
 
 
 def reading_of(envelope: Envelope, state: SafetyState) -> Reading:

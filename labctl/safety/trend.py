@@ -8,7 +8,8 @@ from labctl.units import ROOM_PRESSURE
 
 _SAMPLES = 12
 """In a window, at most."""
-_NOISE = 4e3
+NOISE = 4e3
+"""Two readings of one pressure may differ by this much."""
 _TELLING_CHANGE = 0.5e6
 """A rise in pressure from which the line's compliance is measured."""
 _TELLING_TIME = 600.0
@@ -47,7 +48,7 @@ class Trend(NamedTuple):
         """With a new reading. Older ones are thinned, so that a short period costs no more."""
         points = self.points
         same = self.same + 1 if points and points[-1].pressure == point.pressure else 0
-        falls = self.falls + 1 if points and point.pressure < points[-1].pressure - _NOISE else 0
+        falls = self.falls + 1 if points and point.pressure < points[-1].pressure - NOISE else 0
         if len(points) > 2 and points[-1].time - points[-2].time < window / _SAMPLES:
             points = points[:-1]
         points = (*points, point)

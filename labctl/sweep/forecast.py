@@ -11,6 +11,7 @@ from labctl.config.sample import Sample
 from labctl.control.envelope import envelope_of, stated_lag
 from labctl.events import duration_text, pressure_text
 from labctl.safety.limits import Axis, Envelope, Goal
+from labctl.safety.pore import THERMAL_PRESSURE
 from labctl.safety.stroke import RESERVE
 from labctl.sweep.load_paths import slow_ramp_time
 from labctl.sweep.procedures import SHORTEST_SPELL, FlowTest
@@ -236,11 +237,18 @@ def _sample_warnings(programme: Programme, rig: RigConfig, sample: Sample) -> It
             f"The core may lag the pore pump by {duration_text(lag)}. Ramps wait for it, so they "
             "will take much longer than shown."
         )
+    if any(s.goal.temperature is not None for s in wet):
+        envelope = envelope_of(rig, sample, programme.plan)
+        if (trapped := THERMAL_PRESSURE * envelope.temperature_rate * lag) > envelope.overshoot:
+            yield (
+                f"Heating or cooling may move the pore pressure inside this core by up to "
+                f"{pressure_text(trapped)}, which no pump can see: lower temperature_rate."
+            )
     dwelling = (s for s in wet if s.after is None and s.ramp is None and s.goal.pore)
     if step := next((s for s in dwelling if s.longest < lag), None):
         yield f"The dwell of step {step.number} is shorter than the lag of the core."
     if not programme.plan.unload:
-        yield "The plan leaves the rig under pressure at its end, and unwatched."
+        yield "The plan leaves the rig under pressure at its end."
 
 
 def _fluid_warnings(programme: Programme, rig: RigConfig, sample: Sample) -> Iterator[str]:

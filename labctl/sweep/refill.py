@@ -270,7 +270,7 @@ class Refills:
         envelope = self._context.envelope
         limits = envelope.axes[axis]
         pressure = max(pressure, floor := floor_of(envelope, axis, self._context.state.axes[axis]))
-        near = limits.tolerance if pressure > floor else envelope.vented - floor
+        near = max(limits.tolerance, envelope.vented - pressure)
         self._work(WorkIsolated(axis, pressure, flow))
 
         def left(reading: PumpReading) -> float:

@@ -36,7 +36,7 @@ class Vessel:
         self.hydraulics = Hydraulics(config, rock, cylinders, state)
         self.record = Extremes()
         self.heater_runs_away = False
-        self.busy_step = 2.0
+        self.busy_step = max(2.0, config.control.watch_period / 5)
         """The step of time while pumps are being commanded."""
         self.longest_step = math.inf
         self.observer: Callable[[], object] | None = None

@@ -10,7 +10,7 @@ from labctl.events import Note, Prompt, Zeroed
 from labctl.rehearsal import bench_files, rehearse
 
 AT_THE_MARGIN = 'dwell = "30 s"\n[[stage]]\nconfining = "6 MPa"\npore = ["2 MPa", "5 MPa"]'
-TIGHT_PLAN = 'dwell = "2 to 15 min"\n[[stage]]\nconfining = "8 MPa"\npore = ["2 MPa", "6 MPa"]'
+TIGHT_PLAN = 'dwell = "2 min"\n[[stage]]\nconfining = "5 MPa"\npore = ["1 MPa", "4 MPa"]'
 
 
 def complete(rehearsal):
@@ -72,11 +72,11 @@ def test_air_in_the_confining_line_is_no_leak():
 
 @pytest.mark.parametrize("untidy", [{"pore_weep": "0.005 mL/min"}, {"room_swing": "3 K"}])
 def test_neither_a_weep_nor_the_room_hurries_a_tight_core(untidy):
-    rig = {"control": {"watch_period": "300 s"}, "virtual": {"rock": {"preset": "tight"}} | untidy}
+    rig = {"control": {"watch_period": "600 s"}, "virtual": {"rock": {"preset": "tight"}} | untidy}
     with rehearse(*bench_files(TIGHT_PLAN, rig, {"permeability": None})) as rehearsal:
         truth = complete(rehearsal)
     assert truth.least_margin >= 1e6
-    assert truth.highest_core_differential <= 6.5e6
+    assert truth.highest_core_differential <= 4.5e6
     assert any("state the sample's permeability" in note.text for note in rehearsal.seen(Note))
 
 
