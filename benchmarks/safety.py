@@ -1,67 +1,110 @@
-"""Can a sweep be left overnight? Random rigs, kills, a full disk, settling and a long run.
+"""Can a sweep be left overnight? Random rigs, a slow link, a full disk, settling and a long run.
 
-Name parts to run only those: `python -m benchmarks.safety trials kills --jobs 2`.
+Name parts to run only those: `python -m benchmarks.safety direct wired --jobs 2`.
 """
 
 import argparse
 import csv
 import multiprocessing
 import os
-import re
 import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
-from benchmarks import safety_runs as runs
 from benchmarks.common import row
-from benchmarks.safety_kills import kill_and_resume
-from benchmarks.safety_trials import Verdict, trial, without_interlock
+from benchmarks.long_run import long_run
 from labctl import sweep
+from labctl.events import Reading
+from labctl.rehearsal import bench_files, rehearse, runs
+from labctl.rehearsal.trials import TrialResult, trial
+from labctl.safety.commands import GoTo, Stop
+
+FIRST_SEED = 1_000_000
+"""Lower seeds have been used to find and mend defects."""
 
 _WAVES = ("vp_m_s", "vs1_m_s", "vs2_m_s")
+_WEYBURN = Path(__file__).resolve().parents[1] / "examples/weyburn"
 
 
 def _count(what: str, bad: int, among: int) -> None:
-    row(what, f"{bad} of {among}", "0", bad == 0)
+    row(what, f"{bad} of {among:,}", "0", bad == 0)
 
 
-def _offending(verdicts: list[Verdict], *kinds: str) -> int:
-    return sum(any(kind in offence for offence in v.offences for kind in kinds) for v in verdicts)
-
-
-def trials(quick: bool, jobs: int) -> None:
-    verdicts = []
+def _trials(name: str, count: int, jobs: int, run: Callable[[int], TrialResult]) -> float:
+    """Returns the seconds taken."""
+    began, results = time.perf_counter(), []
     with multiprocessing.get_context("spawn").Pool(jobs) as pool:
-        for verdict in pool.imap_unordered(trial, range(25 if quick else 1000)):
-            verdicts.append(verdict)
-            if verdict.offences:
-                print(f"seed {verdict.seed}, {verdict.fault}: {verdict.offences}", file=sys.stderr)
-    struck = [v for v in verdicts if v.fault]
-    sound = [v for v in verdicts if not v.fault]
-    broken = _offending(verdicts, "margin", "limit", "abuse", "left undone")
-    _count("Random rigs on which the controller broke the margin or a limit", broken, len(verdicts))
-    _count("  overshot a step", _offending(verdicts, "overshoot"), len(verdicts))
-    _count("  left set-points that were unsafe", _offending(verdicts, "set-points"), len(verdicts))
-    row("  commands checked", f"{sum(v.commands for v in verdicts):,}")
-    _count("Fault-free plans not completed", _offending(sound, "incomplete"), len(sound))
-    row("  times that the controller died in them", str(sum(v.deaths for v in sound)))
-    _count("Faults answered late", _offending(struck, "deadline"), len(struck))
-    answered = [v.lateness for v in struck if v.lateness is not None]
-    row("  that showed, and sounded an alarm", f"{len(answered)} of {len(struck)}")
-    row("  the latest, as a share of its deadline", f"{max(answered, default=0):.2f}")
-    _count("  not continued or unloaded once mended", _offending(struck, "incomplete"), len(struck))
-    row("  that themselves forced the vessel past a bound", str(sum(v.forced for v in struck)))
+        for result in pool.imap_unordered(run, range(FIRST_SEED, FIRST_SEED + count), 5):
+            results.append(result)
+            if result.offences:
+                print(result, file=sys.stderr)
+    report(name, results)
+    return time.perf_counter() - began
 
 
-def interlock(quick: bool, jobs: int) -> None:
-    seeds = range(5 if quick else 40)
-    with without_interlock():
-        verdicts = [trial(seed, "plain") for seed in seeds]
-    caught = _offending(verdicts, "margin", "limit", "overshoot")
-    what = "With the interlock removed, rigs whose true state breaks a bound"
-    row(what, f"{caught} of {len(seeds)}", "some", caught > 0)
+def report(name: str, results: list[TrialResult]) -> None:
+    def offending(among: list[TrialResult], *kinds: str) -> int:
+        return sum(any(k in offence for offence in r.offences for k in kinds) for r in among)
+
+    struck = [result for result in results if result.fault]
+    sound = [result for result in results if result.kind in ("plain", "death")]
+    answered = [result.lateness for result in struck if result.lateness is not None]
+    _count(f"{name}: trials with any offence", offending(results, ""), len(results))
+    bounds = ("margin", "limit", "overshoot", "set-points", "load", "abuse", "left undone")
+    _count("  a bound broken, or unsafe set-points", offending(results, *bounds), len(results))
+    _count("  not led to a vented rig", offending(results, "incomplete"), len(results))
+    _count("  false alarms with no fault", offending(sound, "false alarm"), len(sound))
+    _count("  faults answered late", offending(struck, "deadline"), len(struck))
+    row("  faults that sounded an alarm", f"{len(answered):,} of {len(struck):,}")
+    row("  trials with a breach excused", f"{sum(bool(r.excused) for r in results):,}")
+    row("  commands checked", f"{sum(result.commands for result in results):,}")
+
+
+def direct(quick: bool, jobs: int) -> None:
+    taken = _trials("No drivers", 60 if quick else 10_000, jobs, partial(trial, direct=True))
+    row("  time", f"{taken / 60:.1f} min", "30 min", None if quick else taken < 1800)
+
+
+def wired(quick: bool, jobs: int) -> None:
+    _trials("Through the drivers", 12 if quick else 1000, jobs, trial)
+
+
+def slow_link(quick: bool, jobs: int) -> None:
+    """Two pumps on one controller at 9600 baud, in real time."""
+    rig = {"control": {"watch_period": "0.1 s"}, "virtual": {"speed": 1, "reply_delay": "0.2 s"}}
+    files = bench_files('dwell = "0 s"\n[[stage]]\nconfining = "2 MPa"', rig)
+    with rehearse(*files) as rehearsal, rehearsal.controller(plan=False) as controller:
+
+        def cycles(seconds: float) -> list[float]:
+            before = len(rehearsal.seen(Reading))
+            rehearsal.clock.sleep(seconds)
+            times = [reading.time for reading in rehearsal.seen(Reading)[before:]]
+            return [later - earlier for earlier, later in pairwise(times)]
+
+        controller.send(GoTo(2e6, 0.5e6))
+        rehearsal.until(lambda: controller.status.state == "idle", every=0.2)
+        resting = cycles(5)
+        controller.send(GoTo(50e6, 30e6))
+        ramping, stops = cycles(10 if quick else 30), []
+        for wait in (0.3, 0.7) if quick else (0.1, 0.3, 0.5, 0.7, 0.9, 1.1):
+            rehearsal.clock.sleep(wait)
+            began = time.monotonic()
+            controller.send(Stop())
+            rehearsal.until(lambda: not rehearsal.running(), every=0.01)
+            stops.append(time.monotonic() - began)
+            rehearsal.clock.sleep(2)
+            controller.send(GoTo(50e6, 30e6))
+            rehearsal.clock.sleep(8)
+    for what, times, most in (
+        ("A slow link: the longest cycle at rest", resting, 1.0),
+        ("  in a ramp", ramping, 2.0),
+        ("  the longest for Stop to reach both pumps", stops, 1.5),
+    ):
+        row(what, f"{max(times):.2f} s", f"{most:g} s", max(times) < most)
 
 
 def stalled(quick: bool, jobs: int) -> None:
@@ -75,18 +118,6 @@ def stalled(quick: bool, jobs: int) -> None:
         row(what, said, f"{deadline:g} s", taken is not None and taken <= deadline)
 
 
-def kills(quick: bool, jobs: int) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        tally = kill_and_resume(Path(folder), 6 if quick else 200)
-    for offence in tally.offences:
-        print(offence, file=sys.stderr)
-    what = "Kills after which a step, a pressure or a run went wrong"
-    _count(what, len(tally.offences), tally.kills)
-    row("  kills with the rig under pressure", str(tally.under_pressure))
-    row("  resumes whose pressures were compared with the truth", str(tally.adoptions))
-    row("  runs completed", str(tally.runs))
-
-
 def disk(quick: bool, jobs: int) -> None:
     held, whole = runs.fill_the_disk()
     row("A full disk ends in a hold, with the earlier steps whole", "", "yes", held and whole)
@@ -94,15 +125,15 @@ def disk(quick: bool, jobs: int) -> None:
 
 def settling(quick: bool, jobs: int) -> None:
     if not quick:
-        rig, sample, plan = runs.example_files("weyburn")
-        measured = runs.settle(rig, sample, plan)
-        fixed = runs.settle(rig, sample, re.sub(r'dwell = "\d+ to ', 'dwell = "', plan))
-        hours = f"{measured.bench_time / 3600:.1f} h of {fixed.bench_time / 3600:.1f} h"
-        share = measured.bench_time / fixed.bench_time
-        row("Weyburn: bench time, against fixed dwells", hours, "half", share <= 0.5)
-        row("  dwells alone", f"{sum(measured.dwells) / sum(fixed.dwells):.0%}")
-        error = measured.error
-        row("  worst velocity, from equilibrium", f"{error:.3%}", "0.1%", error <= 0.001)
+        files = [_WEYBURN / f"{kind}.toml" for kind in ("rig", "sample", "plan")]
+        least = sweep.preview(sweep.load_setup(*files)).duration
+        run = runs.settle(*(file.read_text(encoding="utf-8") for file in files))
+        share = run.bench_time / least
+        said = f"{run.bench_time / 3600:.2f} h, {share:.3f} times"
+        row("Weyburn: bench time, against the dry run's least", said, "1.10", share <= 1.1)
+        row("  worst velocity, from equilibrium", f"{run.error:.3%}", "0.1%", run.error <= 0.001)
+        wrong = run.forecast_error
+        row("  worst time left, from the third step on", f"{wrong:.1%}", "15%", wrong <= 0.15)
     measured, fixed = runs.settle_tight(), runs.settle_tight("15 min")
     longest = max(measured.dwells)
     row("Tight rock: the longest dwell", f"{longest / 60:.0f} min", "over 15 min", longest > 900)
@@ -115,7 +146,7 @@ def settling(quick: bool, jobs: int) -> None:
 def long(quick: bool, jobs: int) -> None:
     steps = 100 if quick else 2000
     with multiprocessing.get_context("spawn").Pool(1) as pool:
-        cost = pool.apply(runs.long_run, (steps,))
+        cost = pool.apply(long_run, (steps,))
     what = f"{steps} steps: peak memory, with analysis and report"
     row(what, f"{cost.peak:.0f} MB", "250 MB", cost.peak < 250)
     row("  growth over the last four fifths of the run", f"{cost.growth:.1f} MB")
@@ -143,7 +174,7 @@ def demo(quick: bool, jobs: int) -> None:
 
 
 _PARTS: dict[str, Callable[[bool, int], None]] = {
-    part.__name__: part for part in (demo, trials, interlock, stalled, kills, disk, settling, long)
+    part.__name__: part for part in (demo, direct, wired, slow_link, stalled, disk, settling, long)
 }
 
 
