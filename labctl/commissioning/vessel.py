@@ -111,6 +111,7 @@ class _VesselTrial:
                 self._add(Finding("vessel", "failed", str(error), "a run would stop here too"))
                 self._unload_anyway()
             except BaseException:
+                self._add(Finding("vessel", "warning", "its trial is cut short, so it is unloaded"))
                 self._unload_anyway()
                 raise
         self._seen.look()
