@@ -129,13 +129,16 @@ def million_rows(scratch: Path, repeats: int) -> None:
         path.write_bytes(content)
         cost = typical([command("inspect", path) for _ in range(repeats)])
         row(f"Inspect a million rows: {name}", str(cost), "under 1.5 s", cost.wall < 1.5)
-        if name == "plain":
-            ratio = statistics.median(
-                cpu_seconds(lambda: read_file(path))
-                / cpu_seconds(lambda: np.loadtxt(path, delimiter=",", skiprows=1))
-                for _ in range(repeats)
-            )
-            row("  against numpy.loadtxt, told the layout", f"{ratio:.2f} x", "1.3 x", ratio <= 1.3)
+    times, volts = -1e-4 + 1e-9 * np.arange(1_000_000), np.random.default_rng(0).normal(size=10**6)
+    for form in ("%.7e,%.5f", "%.9g,%.6g", "%.18e,%.18e", "%.17g,%.17g"):
+        np.savetxt(path, np.column_stack([times, volts]), form, header="t (s),v", comments="")
+        ratio = statistics.median(
+            cpu_seconds(lambda: read_file(path))
+            / cpu_seconds(lambda: np.loadtxt(path, delimiter=",", skiprows=1))
+            for _ in range(repeats)
+        )
+        what = f"A million rows of {form}, against numpy.loadtxt"
+        row(what, f"{ratio:.2f} x", "1.3 x", ratio <= 1.3)
 
 
 def fuzzing(rounds: int) -> None:

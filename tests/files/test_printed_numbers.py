@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from labctl.readers.printed_numbers import read_printed
 
 
-@pytest.mark.parametrize("form", ["{:.7e}", "{:+.4E}", "{:.9f}", "{:12.5f}"])
+@pytest.mark.parametrize("form", ["{:.7e}", "{:+.4E}", "{:.9f}", "{:12.5f}", "{:g}", "{:.10G}"])
 def test_printed_numbers_are_read_to_the_last_bit(form):
     rng = np.random.default_rng(0)
     values = rng.normal(size=(2000, 2)) * 10.0 ** rng.integers(-9, 5, (2000, 2))
@@ -31,3 +31,10 @@ def test_whatever_is_accepted_is_what_float_reads(whole, decimals, exponent):
 @pytest.mark.parametrize("text", ["1.5,2.5,3.5\n4.5\n", "1.5,2.5\n\n", "1.5,\n", "1.5,2.5 e1\n"])
 def test_lines_of_other_forms_are_declined(text):
     assert read_printed(text, ",", 2) is None
+
+
+@settings(max_examples=400, derandomize=True, deadline=None)
+@given(st.lists(st.text("019.eE- ", max_size=6), min_size=4, max_size=4))
+def test_cells_of_mixed_forms_are_read_as_float_reads_them_or_declined(cells):
+    found = read_printed("{},{}\n{},{}\n".format(*cells), ",", 2)
+    assert found is None or found.ravel().tolist() == [float(cell) for cell in cells]
