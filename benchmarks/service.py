@@ -26,6 +26,7 @@ import psutil
 
 from benchmarks.common import row
 from labctl import assembly
+from labctl.errors import LabctlError
 from labctl.safety.faults import FAULTS
 from labctl.service.protocol import LOOPBACK, VERSION, pack
 from labctl.service.registry import RigRecord, record_of_run
@@ -189,7 +190,7 @@ def alarm_paths(folder: Path, count: int, seed: int) -> None:
     for number, case in enumerate(cases):
         try:
             asyncio.run(alarms.through_alarm(folder / str(number), *case))
-        except AssertionError as error:
+        except (AssertionError, LabctlError) as error:
             failed += 1
             print(f"  {case}: {error}", flush=True)
     what = "Ways through an alarm, by the interface's keys, that failed"
