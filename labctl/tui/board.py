@@ -76,6 +76,8 @@ class Board:
         """The engine's last forecast, less the time since then that the run was under way."""
         if self.step is None or self.finished:
             return None
+        if self.state.state == "unloading" and len(self.stored | self.skipped) < self.planned:
+            return None  # The plan has been given up.
         return max(0.0, self.step.time_left - self._worked)
 
     def apply(self, event: ev.Event) -> None:

@@ -58,7 +58,7 @@ CAUSES = {
     "running_dry": Cause(_fault("leak", size="6 mL/min"), {"virtual": {"confining_fill": 0.3}}),
     "confining_lost": Cause(_fault("leak", size="20 mL/min")),
     "margin": Cause(
-        _fault("over_pressure", on="pore", size="1.5 mL/min", at="3 min", lasts="5 s"),
+        _fault("leak", size="60 mL/min", at="3 min", lasts="8 s"),
         plan=_plan('confining = "8 MPa"\npore = "6.6 MPa"'),
     ),
     "pore_lost": Cause(_fault("leak", on="pore", size="100 mL/min")),

@@ -110,8 +110,10 @@ class Channels(Text, Panel):
             shown["axial"] = unit.text(now.axial) + wanted
         for name, value in now.channels.items():
             if name not in now.stale and value is not None:
-                number, its_unit = channel_values(value, board.channels.get(name, ""), unit)
-                shown[name] = f"{number:z.5g} {its_unit}"
+                quantity = board.channels.get(name, "")
+                number, its_unit = channel_values(value, quantity, unit)
+                text = f"{round(number, 5):z.5g} {its_unit}"
+                shown[name] = unit.text(value) if quantity == "pressure" else text
         names = sorted(
             dict.fromkeys([*["axial"] * ("axial" in board.history), *board.channels]),
             key=lambda name: (name in shown, name != "axial", f"channel {name}" != station.trend),
