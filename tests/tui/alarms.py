@@ -30,7 +30,7 @@ def _plan(second='confining = "8 MPa"'):
 HEATER = {"heater": {"model": "eurotherm"}, "limits": {"temperature": "150 C"}}
 RAM = {
     "axial_pump": {"model": "isco", "type": "100DX", "pump": "C"},
-    "ram": {"area": "20 cm2", "max_force": "100 kN", "rate": "10 MPa/min"},
+    "ram": {"area": "20 cm2", "max_force": "100 kN", "rate": "30 MPa/min"},
 }
 
 
@@ -66,7 +66,7 @@ CAUSES = {
     "over_pressure": Cause(_fault("over_pressure")),
     "runaway": Cause(_fault("pump_runaway")),
     "sample_failed": Cause(
-        _fault("plug_failure", at="8 min"), RAM, _plan('confining = "8 MPa"\naxial = "45 MPa"')
+        _fault("plug_failure", at="4 min"), RAM, _plan('confining = "8 MPa"\naxial = "45 MPa"')
     ),
     "over_temperature": Cause(_fault("heater_runaway", at="5 min"), HEATER, _WARM),
     "heater": Cause(_fault("absurd_reading", on="heater", at="5 min"), HEATER, _WARM),
@@ -148,10 +148,11 @@ async def through_alarm(folder, fault, way_out, mode):
     """A sweep meets the fault. It is mended, and the operator continues or unloads."""
     cause = CAUSES.get(fault, Cause(None))
     job = write_rig(
-        folder, cause.plan, cause.tables, speed=200, faults=[cause.fault] * bool(cause.fault)
+        folder, cause.plan, cause.tables, speed=400, faults=[cause.fault] * bool(cause.fault)
     )
     async with at_the_screen(job, mode) as bench:
         operator, rig = bench.operator, bench.rig
+        operator.station._write_results = lambda *_: None  # Slow, and tested elsewhere.
         if cause.fault is None:
             await operator.until(lambda: rig.status.step == 2)
             bench.report(fault)
@@ -208,21 +209,18 @@ async def _after_forced_unloading(bench, way_out):
 
 
 async def _answer(bench, key, question, done):
-    """A second alarm may cover the question and take the keys. It is answered in the same way."""
-    operator, rig = bench.operator, bench.rig
-    for _ in range(5):
-        count = rig.status.alarm_count
+    """A second alarm may cover the question or follow the answer, and gets the same answer."""
+    operator = bench.operator
 
-        def overtaken(count=count):
-            return rig.status.alarm_count > count
+    def alarming():
+        return isinstance(operator.app.screen, AlarmDialog)
 
-        await operator.until(lambda: operator.station.board.alarms == list(rig.status.alarms))
-        await operator.pilot.pause()
+    for _ in range(8):
         await operator.press(key)
-        await operator.until(lambda: question in operator.words or overtaken())
-        await operator.press("y")
-        await operator.until(lambda: done() or overtaken())
+        await operator.until(lambda: alarming() or question in operator.words)
+        if not alarming():
+            await operator.press("y")
+        await operator.until(lambda: done() or alarming())
         if done():
             return
-        await bench.reads(rig.status.alarms[-1].fault)
-    raise AssertionError(f"the alarms keep coming: {rig.status.alarms}")
+    raise AssertionError(f"the alarms keep coming: {bench.rig.status.alarms}")

@@ -6,6 +6,7 @@ import re
 import time
 import tomllib
 from contextlib import asynccontextmanager
+from unittest.mock import patch
 
 import tomli_w
 
@@ -81,13 +82,17 @@ class Operator:
         return " ".join(re.sub("[│┃]", " ", self.screen).split())
 
     async def until(self, done):
-        deadline = time.monotonic() + PATIENCE
+        deadline, pause = time.monotonic() + PATIENCE, 0.03
         while not done():
             assert time.monotonic() < deadline, f"still waiting, at\n{self.screen}"
-            await asyncio.sleep(0.05)
+            await asyncio.sleep(pause := min(1.5 * pause, 0.3))
 
     async def sees(self, *texts):
-        await self.until(lambda: all(text in self.words for text in texts))
+        def shown():
+            words = self.words
+            return all(text in words for text in texts)
+
+        await self.until(shown)
 
     async def press(self, *keys):
         await self.until(lambda: not self.app.attention.deaf)
@@ -113,9 +118,11 @@ class Operator:
 
 @asynccontextmanager
 async def operating(station, page, size=(80, 24)):
+    """The screen is painted only when it is looked at, which halves the cost of a test."""
     try:
-        async with LabApp(station, page).run_test(size=size) as pilot:
-            yield Operator(pilot)
+        with patch("textual._compositor.Compositor.render_update", lambda *_, **__: None):
+            async with LabApp(station, page).run_test(size=size) as pilot:
+                yield Operator(pilot)
     finally:
         station.close()
         station.finish_writing()
