@@ -21,9 +21,10 @@ from labctl.picking import Pick, pick_sweep, pick_trace
 from labctl.readers import read_file, read_trace, read_traces
 from labctl.report import write_report
 from labctl.report.campaign import write_campaign
+from labctl.service.api import resume, run_sweep, unload
 from labctl.service.client import Client
 from labctl.store.run import load_traces
-from labctl.sweep import demo, init, resume, run_sweep, unload
+from labctl.sweep import demo, init
 from labctl.trace import Trace
 
 __all__ = [

@@ -17,6 +17,8 @@ from labctl.errors import LabctlError, RunFault
 from labctl.events import Event, Finished, Prompt
 from labctl.service.control import RigControl, operator_name
 from labctl.service.remote import RemoteController
+from labctl.service.starting import within_reach
+from labctl.sweep.controller import Controller
 from labctl.trace import WAVES
 
 INTERRUPTED = 130
@@ -61,8 +63,8 @@ class _Display:
         self._doing = status.state
         step = f", at step {status.step} of {status.steps}" if status.step else ""
         tell(f"Attached to the rig's service. The rig is {status.state}{step}.")
-        for event in filter(None, (*status.alarms, status.prompt)):
-            self(event)
+        for alarm in status.alarms:
+            self(alarm)
 
     def _log(self, event: Event) -> None:
         if (text := events.describe(event, self._unit)) is not None:
@@ -258,9 +260,9 @@ def attend(
     return finished
 
 
-def drive(rig: RigControl, unit: str = "MPa", unattended: bool = False) -> Finished:
+def drive(controller: Controller, unit: str = "MPa", unattended: bool = False) -> Finished:
     """Start a rig in this process, stay with it until it is over or left, and close it."""
-    with closing(rig):
+    with closing(rig := within_reach(controller)):
         attend(rig, unit, unattended)
     return rig.wait(0) or Finished(outcome="interrupted", message="Interrupted.")
 

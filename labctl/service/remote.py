@@ -70,6 +70,8 @@ class RemoteController:
         self._serial, self._last_event = 0, 0 if replay else None
         self.description = record.ask("describe")
         self._connection = self._subscribe(record)
+        self._open_prompt = self._status.prompt
+        """One from before this client attached. It is delivered as the first event."""
         self._thread = threading.Thread(target=self._follow, name="labctl-client", daemon=True)
 
     @classmethod
@@ -263,6 +265,8 @@ class RemoteController:
                 subscriber(event)
 
     def _follow(self) -> None:
+        if not self.replays and (prompt := self._open_prompt) is not None:
+            self._deliver(prompt)
         while not self._closed.is_set() and not self.ended:
             with suppress(LabctlError), self._connection:
                 while "goodbye" not in (message := self._connection.receive()):

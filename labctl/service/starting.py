@@ -98,6 +98,14 @@ class ForegroundController:
                     host.close()
 
 
+def within_reach(controller: Controller) -> RigControl:
+    """Let a second terminal see and stop work that has no service, such as a calibration."""
+    config = controller.config
+    if config.path is None or not takes_real_time(config):
+        return controller
+    return ForegroundController(controller, RigJob("unload", config.path, run=controller.run))
+
+
 def take_rig(job: RigJob, background: bool | None = None, interface: bool = False) -> RigControl:
     """Open the rig for `job`. Call `start` on the result, and in the end `close`.
 
