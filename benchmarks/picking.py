@@ -1,12 +1,15 @@
 """The picker on real and virtual traces, beside ObsPy's AIC on the whole trace."""
 
+from importlib.util import find_spec
+
 import numpy as np
 
-from benchmarks import picking_real as real
-from benchmarks import picking_virtual as virtual
 from benchmarks.common import SHARED, is_quick, median_seconds, row
+from benchmarks.picking_scores import full_waveforms, real_sets
 from labctl.picking import Pick, pick_sweep, pick_trace
 from labctl.trace import WAVES, Trace
+from tests.picking import sweeps as real
+from tests.picking import trials as virtual
 
 try:
     from obspy.signal.trigger import aic_simple
@@ -128,8 +131,13 @@ def main() -> None:
     if SHARED.is_dir():
         berea(quick)
         nm11()
+        real_sets()
     else:
         print("The real recordings are absent, so they are left out.")
+    if find_spec("numba"):
+        full_waveforms(quick)
+    else:
+        print("numba is not installed, so the full waveforms are left out.")
     onsets(200 if quick else 2000)
     splitting_and_q(10 if quick else 100)
     speed()

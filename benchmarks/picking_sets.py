@@ -8,12 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.shots import plain_record, random_plug, record
+from labctl.config.virtual import SignalConfig
 from labctl.picking import Pick, PickerSettings, pick_sweep, pick_trace
 from labctl.picking.aic import windowed_aic
 from labctl.picking.scoring import KnownTime
 from labctl.readers import read_trace
 from labctl.trace import Trace, Wave
+from labctl.virtual.plug import PRESETS
+from labctl.virtual.rock import Speeds
+from labctl.virtual.waveforms import Heads, Shot, spike
+from tests.picking.shots import plain_record, random_plug, record
+from transducer_sim import Burst, default_head
 
 _BEREA_HEADS = {"p": 4.8e-6, "s1": 6.4e-6, "s2": 6.1e-6}
 REAL = {
@@ -129,3 +134,45 @@ def simple_traces(count: int, seed: int) -> Iterator[Labelled]:
             zeros = {"p": plug.zero_time("p"), "s1": plug.zero_time("s")}
         known = {(wave, 0): KnownTime(time, period / 3)}
         yield Labelled(name, {wave: [trace]}, length, zeros, known, p_time=p_time)
+
+
+def rig_traces(count: int, seed: int) -> Iterator[Labelled]:
+    """Long single records from the virtual rig, of rocks and standards: these have echoes."""
+    random = np.random.default_rng(seed)
+    for number in range(count):
+        wave, frequency = ("p", "s1")[number % 2], random.choice([250e3, 500e3, 1e6])
+        vp, length = random.uniform(2300, 6300), random.uniform(0.02, 0.1) * (number % 10 > 1)
+        vs, q = vp / random.uniform(1.5, 2.2), 10 ** random.uniform(1.5, 3.7)
+        plug = replace(PRESETS["sandstone"], length=length, qp=q, qs=q, porosity=0.2 * (q < 500))
+        spoilers = {"noise": 10 ** random.uniform(-3.3, -1.6), "coda": random.uniform(0, 0.8)}
+        config = SignalConfig.model_construct(precursor=random.uniform(0, 0.3), **spoilers)
+        head, drive = (
+            default_head(frequency),
+            (Burst(frequency, amplitude=10), spike(20, frequency)),
+        )
+        speeds = Speeds(vp, vs, vs, random.uniform(1200, 7800))
+        shot = Shot(wave, drive[random.integers(2)], plug, speeds, 60e6, 293.0)
+        zeros = {"p": 2 * head.delay("p"), "s1": 2 * head.delay("s")}
+        times = {"p": zeros["p"] + length / vp, "s1": zeros["s1"] + length / vs}
+        dt = times[wave] * random.uniform(1.5, 3) / 2500
+        volts = Heads(head, False, config, number).record([shot], 100.0, -200 * dt, dt, 2700, 64)
+        known = {(wave, 0): KnownTime(times[wave], 1 / frequency / 3)}
+        traces = {wave: [Trace(volts, -200 * dt, dt)]}
+        yield Labelled("rig", traces, length, zeros, known, p_time=times["p"])
+
+
+def poorer(sweep: Labelled, seed: int) -> Labelled:
+    """As a poorer bench would have recorded it: each trace noisier, clipped or more coarsely."""
+    random = np.random.default_rng(seed)
+
+    def spoiled(trace: Trace) -> Trace:
+        volts, kind = trace.volts - np.median(trace.volts), random.integers(3)
+        top = np.abs(volts[trace.times > 10e-6]).max()
+        if kind == 0:
+            return replace(trace, volts=volts + random.normal(0, top / 60, len(volts)))
+        if kind == 1:
+            rail = top * random.uniform(0.15, 0.6)
+            return replace(trace, volts=volts.clip(-rail, rail))
+        return Trace(-volts[::2], trace.t0, 2 * trace.dt)
+
+    return replace(sweep, traces={w: list(map(spoiled, own)) for w, own in sweep.traces.items()})

@@ -10,8 +10,8 @@ import numpy as np
 
 from benchmarks.fullwave.families import BODIES, FAMILIES, Family, body_of, draw, response
 from benchmarks.fullwave.solver import Body
-from benchmarks.shots import crosstalk
 from labctl.trace import Trace, Wave
+from tests.picking.shots import crosstalk
 
 TOLERANCE = 1 / 3
 """In periods of the received pulse. A pick that slips by one lobe is off by about 0.5."""

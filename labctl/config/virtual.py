@@ -110,7 +110,7 @@ class FaultConfig(toml.Table):
 class SignalConfig(toml.Table):
     """What spoils the signal on its way to the scope."""
 
-    noise: Voltage = Field(1e-3, ge=0)
+    noise: Voltage = Field(5e-3, ge=0)
     """Of one shot, rms."""
     gain: float = Field(1.0, gt=0, le=1e6)
     """Of a preamplifier ahead of the noise."""

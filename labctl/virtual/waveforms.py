@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 import transducer_sim
 from labctl.config.virtual import SignalConfig
-from labctl.trace import Wave
+from labctl.trace import WAVES, Wave
 from labctl.units import ZERO_CELSIUS
+from labctl.virtual.coda import Copies, coda, conversions
 from labctl.virtual.plug import Plug
 from labctl.virtual.rock import Speeds
 from transducer_sim import Head, Layer, Material, PitchCatch
@@ -100,6 +101,23 @@ class Heads:
         span = 2.2 * arrival + shot.drive.duration + 15 / min(map(head.resonance, head.waves))
         return min(1000 * math.ceil(span / self._dt / 1000), _MOST_SAMPLES)
 
+    def _later(self, shot: Shot, kind: Kind, speed: float, share: float, samples: int) -> Volts:
+        """A train of impulses: the direct wave's `share`, and then its copies."""
+        plug, seed = shot.plug, WAVES.index(shot.wave)
+        if not plug.length:
+            return np.array([share])
+        delays, sizes = coda(plug, shot.speeds, speed, seed)
+        copies = Copies(delays, sizes * share)
+        if kind == "p" and shot.wave != "p":
+            in_heads = 2 * (self._head.delay("s") - self._head.delay("p"))
+            pairs = zip(copies, conversions(plug, shot.speeds, in_heads, seed), strict=True)
+            copies = Copies(*(np.append(*pair) for pair in pairs))
+        loss = np.exp(-np.pi * self.frequency * copies.delays / plug.qs)
+        train = Copies(copies.delays, self._config.coda * loss * copies.sizes)
+        impulses = train.sampled(self._dt, samples)
+        impulses[0] += share
+        return impulses
+
     def _synthesise(self, shot: Shot) -> tuple[Volts, Volts]:
         plug, speeds, config = shot.plug, shot.speeds, self._config
         samples = self._samples(shot)
@@ -113,10 +131,11 @@ class Heads:
         s = 2j * np.pi * grid.frequencies
         through = np.zeros_like(s)
         for kind, speed, share in arrivals:
-            if share > 1e-9 and kind in self._head.waves:
+            if (share > 1e-9 or kind == "p") and kind in self._head.waves:
                 pair = self._pair(kind, samples, shot.temperature)
                 rock = _rock(shot, kind, speed, self._head.resonance(kind))
-                through += share * pair.transfer(rock)
+                later = self._later(shot, kind, speed, share, samples)
+                through += pair.transfer(rock) * grid.spectrum(later) / self._dt
         loose = math.exp(-shot.confining / _SEATING_PRESSURE)
         through *= _COUPLING * (1 - 0.6 * loose) * np.exp(-s * config.coupling_delay * loose)
         decay = _CROSSTALK_DECAY / self.frequency

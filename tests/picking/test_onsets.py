@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks import picking_virtual as virtual
-from benchmarks.shots import FREQUENCIES, Plug, crosstalk
 from labctl.errors import InputError
 from labctl.picking import pick_at, pick_trace
 from labctl.trace import Trace
+from tests.picking import trials as virtual
+from tests.picking.shots import FREQUENCIES, Plug, crosstalk
 from tests.synthetic import pulse
 
 ONSET = 17.31e-6

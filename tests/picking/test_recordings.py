@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks import picking_real as real
 from labctl.picking import pick_sweep, pick_trace
 from labctl.trace import WAVES, Trace
+from tests.picking import sweeps as real
 
 each_wave = pytest.mark.parametrize("wave", WAVES)
 

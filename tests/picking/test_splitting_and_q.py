@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks import picking_virtual as virtual
 from labctl.errors import InputError
 from labctl.picking import pair_splitting, pick_trace, rotation_splitting, spectral_ratio
+from tests.picking import trials as virtual
 from tests.synthetic import pulse, turned, weakened
 
 ANGLES = np.radians([0, 30, 60, 90, 120, 150]).tolist()

@@ -90,17 +90,19 @@ def record(
 def plain_record(kind: str, random: np.random.Generator) -> tuple[Trace, float, float, float]:
     """A closed-form pulse with no coda. Returns it, its break, the P time and its period.
 
-    P may have a far louder pulse behind it, and S a precursor.
+    P may have a far louder pulse behind it, and S a precursor. Some records hold echoes.
     """
     period, first = 10 ** random.uniform(-6.2, -5.5), random.uniform(8e-6, 25e-6)
     second = first * random.uniform(1.45, 2.1)
-    times = np.arange(0, second + period * random.uniform(4, 25), period / random.uniform(15, 80))
+    echo = random.uniform(0.05, 0.8) * (random.random() < 0.4)
+    end = second * (random.uniform(3, 6) if echo else 1) + period * random.uniform(4, 25)
+    times = np.arange(0, end, max(period / random.uniform(15, 80), end / 8000))
     power, decay = random.choice([0, 0, 1, 2]), random.uniform(0.6, 1.6)
 
     def pulse(start: float, length: float) -> np.ndarray:
         cycles = np.clip((times - start) / length, 0, None)
         volts = cycles**power * np.exp(-cycles * (1 + power) / decay) * np.sin(2 * np.pi * cycles)
-        return volts / np.abs(volts).max()
+        return volts / (np.abs(volts).max() or 1)
 
     other = random.random() < 0.5
     if kind == "p":
@@ -109,5 +111,8 @@ def plain_record(kind: str, random: np.random.Generator) -> tuple[Trace, float, 
         volts = pulse(first, period) + loud * pulse(behind, period * random.uniform(1, 2))
     else:
         volts = pulse(second, period) + other * random.uniform(0.02, 0.5) * pulse(first, period)
+    onset = first if kind == "p" else second
+    trip = onset * random.choice([2, random.uniform(0.4, 2)])
+    volts += sum((-echo) ** n * pulse(onset + n * trip, period) for n in (1, 2, 3))
     volts += random.normal(0, 10 ** random.uniform(-3.5, -1.2), len(times))
-    return Trace(volts, 0.0, float(times[1])), first if kind == "p" else second, first, period
+    return Trace(volts, 0.0, float(times[1])), onset, first, period

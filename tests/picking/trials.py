@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from benchmarks.shots import Plug, crosstalk, random_plug, record
 from labctl.picking import Pick, alford, pick_trace, rotation_splitting, spectral_ratio
 from labctl.trace import Trace
+from tests.picking.shots import Plug, crosstalk, random_plug, record
 
 EMPTY = ("noise", "flat line", "crosstalk")
 _ALUMINIUM = {"vp": 6320.0, "vs": 3130.0, "q": 150_000.0}
