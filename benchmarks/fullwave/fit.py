@@ -13,8 +13,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from benchmarks.common import SHARED
-from benchmarks.picking_sets import REAL, Labelled, full_wave, real_set, simple_traces
+from benchmarks.picking_sets import (
+    REAL,
+    Labelled,
+    full_wave,
+    poorer,
+    real_set,
+    rig_traces,
+    simple_traces,
+)
 from labctl.picking import Hints, Pick, PickerSettings
+from labctl.picking.crosstalk import past_second_edge
 from labctl.picking.evidence import nominate
 from labctl.picking.lobes import Pyramid, find_lobes
 from labctl.picking.scoring import KnownTime
@@ -23,7 +32,7 @@ from labctl.picking.signal import Recording
 
 _RIDGE = 0.3
 _REAL_WEIGHT = 30.0
-"""A real trace counts as this many simulated ones, over the root of its set's size."""
+"""A real trace counts as this many simulated ones, over the root of its set's size; 6 at most."""
 
 
 @dataclass(frozen=True)
@@ -71,17 +80,18 @@ def examples(sweeps: Iterable[Labelled], settings: PickerSettings) -> list[Examp
     rows, random = ([], []), np.random.default_rng(0)
     for sweep in sweeps:
         real = sweep.name in REAL
-        weight = _REAL_WEIGHT / np.sqrt(len(sweep.known)) if real else 1.0
+        weight = min(_REAL_WEIGHT / np.sqrt(len(sweep.known)), 6) if real else 1.0
         for (wave, index), known in sweep.known.items():
             recording = Recording(sweep.traces[wave][index])
             if recording.blank:
                 continue
-            table = find_lobes(Pyramid(recording), settings.ripple)
+            table = find_lobes(pyramid := Pyramid(recording), settings.ripple)
             told = Specimen(sweep.length, sweep.zero_times, Hints(), settings)
             searches = [told.search(wave, _p_pick(sweep, index))]
             searches += [Specimen(None, {}, Hints(), settings).search(wave)] * bool(sweep.length)
             for search in searches if real else [searches[random.integers(len(searches))]]:
-                if nominated := nominate(table, search, settings):
+                later = past_second_edge(pyramid, table, search, settings.alike)
+                if nominated := nominate(table, later, settings):
                     lobes, terms = nominated
                     right = _right(lobes.onset, known)
                     rows[wave != "p"].append((terms, right, weight))
@@ -99,7 +109,8 @@ def examples(sweeps: Iterable[Labelled], settings: PickerSettings) -> list[Examp
 
 def training_sweeps() -> list[Labelled]:
     real = [real_set(SHARED, name) for name in REAL] if SHARED.is_dir() else []
-    return [*full_wave(True, range(140), (2,)), *simple_traces(1100, seed=5), *real]
+    single = [*simple_traces(1200, seed=5), *rig_traces(500, seed=5)]
+    return [*full_wave(True, range(240), (1,)), *single, *real, *(poorer(s, 1) for s in real)]
 
 
 def main() -> None:

@@ -66,10 +66,12 @@ class _View:
         cycle = signal.cycle
         quiet = max(quiet, 3)
         lead = min(lead, quiet)
-        if lead > 2 * cycle:
-            # A baseline that bends, or holds crosstalk, is straight only over a short stretch.
-            whole, near = (_scatter(signal.smooth[quiet - n : quiet]) for n in (lead, 2 * cycle))
-            lead = 2 * cycle if whole > 2 * near else lead
+        # A baseline that bends, or holds crosstalk, is straight only over a short stretch. The
+        # shorter that is, the likelier it is to be quiet by chance.
+        for short, quieter in ((2 * cycle, 2), (cycle, 4)):
+            if lead > short:
+                whole, near = (_scatter(signal.smooth[quiet - n : quiet]) for n in (lead, short))
+                lead = short if whole > quieter * max(near, signal.floor) else lead
         self.signal, self.start = signal, quiet - lead
         part = slice(self.start, quiet + 5 * cycle)
         self.quiet = quiet - self.start

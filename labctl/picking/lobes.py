@@ -76,18 +76,16 @@ class LobeTable:
     """The largest swing of the next period and a half."""
     peak_before: Array
     """The same for the period before."""
-    peak_later: Array
-    """The same for the next three periods."""
     jump: Array
     """The rms of the next period, over that of the period before."""
-    lasting: Array
-    """The rms from two to six periods on, over the background."""
     lead: Array
     """How many periods the background was measured over."""
     aic: Array
     """How much Akaike's criterion, per sample, favours a change of variance at the onset."""
     kink: Array
-    """The rms slope of the next half period, over that of the half period before."""
+    """The rms slope of the next period, over that of the period before."""
+    turn: Array
+    """The rms slope of the second half of the next period, over that of its first half."""
     salience: Array
     """`rise`, or less if the lobe is not as far above the record's quietest long stretch."""
     strength: Array
@@ -207,12 +205,11 @@ def find_lobes(pyramid: Pyramid, ripple: float) -> LobeTable:
         rise=peak / background,
         peak=peak,
         peak_before=windows.peak(at - cycle, at),
-        peak_later=windows.peak(at, at + 3 * cycle),
         jump=windows.rms(at, at + cycle) / windows.rms(at - cycle, at),
-        lasting=windows.rms(at + 2 * cycle, at + 6 * cycle) / far,
         lead=lead / cycle,
         aic=2 * both - (4 * before + 2 * after) / 3,
-        kink=windows.slope(at, at + cycle // 2) / windows.slope(at - cycle // 2, at),
+        kink=windows.slope(at, at + cycle) / windows.slope(at - cycle, at),
+        turn=windows.slope(at + cycle // 2, at + cycle) / windows.slope(at, at + cycle // 2),
         salience=peak / np.maximum(usual, background),
         strength=height / pyramid.floor[level],
     )

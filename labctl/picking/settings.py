@@ -27,15 +27,15 @@ class Hints:
 class PickerSettings:
     """Every tunable number of the picker. The manual's page on picking gives their meanings.
 
-    Names that start with `p_` and `s_` are the weights of the terms in `evidence`.
+    Names that start with `p_` and `s_` are the weights of the terms in `terms`.
     """
 
     trigger_us: float = 2.0
     detection: float = 5.5
     ripple: float = 0.01
-    memory: float = 0.4
     same_lobe: float = 0.22
     candidates: int = 6
+    usual_vp_vs: float = 1.75
 
     continuity: float = 4.0
     alike: float = 0.8
@@ -47,32 +47,34 @@ class PickerSettings:
     sure: float = 0.9
     sure_negative_poisson: float = 0.99
 
-    p_base: float = 0.19
-    p_jump: float = 0.98
-    p_lasting: float = 1.08
-    p_lead: float = 1.51
-    p_swing_before: float = -5.32
-    p_feeble: float = -2.02
-    p_earlier_lobe: float = -0.98
-    p_earlier_rise: float = -1.96
-    p_earlier_size: float = -2.25
+    p_base: float = -5.71
+    p_lead: float = 1.53
+    p_jump: float = 0.73
+    p_rise: float = 1.45
+    p_turn: float = 0.40
+    p_late_crest: float = -1.91
+    p_feeble: float = -3.06
+    p_swing_before: float = -3.68
+    p_lobe_before: float = -1.73
+    p_earlier_wave: float = -3.97
+    p_echo: float = -1.00
 
-    s_base: float = 0.38
-    s_dominant: float = 4.02
-    s_rise: float = 1.33
-    s_lead: float = -1.11
-    s_contrast: float = -1.47
-    s_kink: float = 0.99
-    s_swing_before: float = -4.48
-    s_small_swing: float = 1.12
-    s_lobe_before: float = -1.3
-    s_earlier_size: float = -1.78
-    s_feeble: float = -2.49
-    s_growth: float = 0.88
-    s_swelling: float = 1.41
-    s_too_soon: float = -1.64
-    s_precursor: float = 1.53
-    s_low_vp_vs: float = -5.2
+    s_base: float = 3.98
+    s_lead: float = -4.86
+    s_kink: float = 7.92
+    s_late_crest: float = -1.29
+    s_feeble: float = -2.43
+    s_from_rest: float = 3.90
+    s_part_of_flank: float = -1.13
+    s_contrast: float = -4.36
+    s_lobe_before: float = -1.93
+    s_swing_before: float = 1.19
+    s_earlier_lobe: float = -1.59
+    s_earlier_size: float = -11.16
+    s_louder_later: float = -3.31
+    s_precursor: float = 2.24
+    s_first_heard: float = -0.86
+    s_odd_vp_vs: float = -0.59
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -96,9 +98,9 @@ _LIMITS: dict[str, Range] = {
     "trigger_us": (0, 1e6),
     "detection": (1, 1000),
     "ripple": (0, 1),
-    "memory": (0, 0.95),
     "same_lobe": (0.01, 1),
     "candidates": (1, 30),
+    "usual_vp_vs": (1.2, 100),
     "continuity": (0, 50),
     "alike": (0.1, 0.99),
     "shear_agreement": (0, 50),

@@ -149,7 +149,10 @@ def _doubt_late_p(
             trace = traces[wave][index]
             alone = pick_trace(trace, wave, settings=settings) if trace else Pick()
             # A mere precursor may lead P a little: the S crystals often sit nearer the sample.
-            if alone.sure and settings.memory < (alone.time or 0) / p.time < LEAST_VP_VS**-0.5:
+            if (
+                alone.sure
+                and 1 / settings.usual_vp_vs**2 < (alone.time or 0) / p.time < LEAST_VP_VS**-0.5
+            ):
                 picks["p"][index] = ruled_out(p)
 
 

@@ -7,6 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from labctl.picking.arrival import FirstLobe
+from labctl.picking.crosstalk import past_second_edge
 from labctl.picking.evidence import Candidates, find_candidates
 from labctl.picking.lobes import LobeTable, Pyramid, find_lobes
 from labctl.picking.path import Choice, choose, likeness
@@ -59,6 +60,7 @@ class WaveSweep:
             return
         pyramid = Pyramid(recording)
         table = find_lobes(pyramid, self._settings.ripple)
+        search = past_second_edge(pyramid, table, search, self._settings.alike)
         if found := find_candidates(table, search, self._settings):
             link = self._last and likeness(self._last, (pyramid, found.lobes), self._settings)
             self._sightings[index] = _Sighting(search, found, link)

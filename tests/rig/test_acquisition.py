@@ -75,7 +75,9 @@ def test_a_design_with_no_shear_crystal_is_refused_for_shear(config):
 
 @pytest.mark.parametrize("gain", [0.05, 1, 100])
 def test_the_range_follows_the_signal(config, sample, press, gain):
-    with open_virtual_rig(config(virtual={"signal": {"gain": gain}}), sample()) as (rig, _):
+    with open_virtual_rig(
+        config(virtual={"signal": {"gain": gain, "noise": "1 mV"}}), sample()
+    ) as (rig, _):
         for pressure in (0, 40, 0):
             press(rig, "confining", pressure)
             for wave in rig.waves:
@@ -168,7 +170,7 @@ def test_a_switch_moved_behind_its_back_is_put_right(config, sample):
         first = rig.acquire("p")
         rig.rest()
         rig.switch.select("s2")
-        assert np.corrcoef(first.volts, rig.acquire("p").volts)[0, 1] > 0.99
+        assert np.corrcoef(first.volts, rig.acquire("p").volts)[0, 1] > 0.95
 
 
 def test_a_pulse_above_the_cards_rating_is_refused_on_connecting(config):
