@@ -160,6 +160,8 @@ class IscoPump:
         pressure = counts / self._counts_per_psi * PSI
         if not self._scale_confirmed and counts > 100:
             pressure = self._confirm_scale(counts)
+        elif not self._scale_confirmed and abs(counts) > 2 and self._link.revision > 1:
+            pressure = self._read("PRESS", self._units()[0])[0]  # too low to tell the scale by
         running = _STATES.get(state) == "running"
         self._seen_running = self._link.clock.monotonic() if running else -math.inf
         return PumpStatus(

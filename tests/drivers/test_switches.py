@@ -108,3 +108,15 @@ def test_a_keysight_whose_averages_are_short_is_averaged_on_the_host(emulated):
     bench = emulated("keysight-dsox", averaged_points=1000, transport="vxi11")
     record = bench.open().acquire(bench.setup(averages=2, points=10_000))
     assert (record.volts.size, record.settings["host_averages"]) == (10_000, 2)
+
+
+@pytest.mark.parametrize("scale", [5, 2.5])
+def test_a_65d_reads_true_below_the_pressure_that_settles_its_scale(emulated, scale):
+    bench = emulated("isco", pumps={"A": "65D"}, counts_per_psi=scale)
+    pump = bench.open()
+    pump.take_control()
+    pump.set_limits(20e6, 1e-7)
+    for pressure in (0.07e6, 0.12e6, 1e6, 0.07e6):
+        pump.set_pressure(pressure)
+        bench.sleep(60)
+        assert pump.status().pressure == pytest.approx(pressure, abs=5e3)
