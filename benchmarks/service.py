@@ -21,6 +21,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
+from xml.etree import ElementTree
 
 import psutil
 
@@ -193,26 +194,26 @@ def alarm_paths(folder: Path, count: int, seed: int) -> None:
         except (AssertionError, LabctlError) as error:
             failed += 1
             print(f"  {case}: {error}", flush=True)
+        print(f"  {number + 1} cases", end="\r", file=sys.stderr, flush=True)
     what = "Ways through an alarm, by the interface's keys, that failed"
     row(what, f"{failed} of {len(cases)}", "0", not failed)
 
 
 def closed_terminal(folder: Path, count: int, seed: int) -> None:
     """The suite's own test, while every core has other work."""
-    test = [sys.executable, "-m", "pytest", "-qx", "-n0", "tests/tui/test_endings.py", "-k", "hang"]
+    files = ["tests/tui/test_endings.py"] * count
+    test = [sys.executable, "-m", "pytest", "-q", "-n0", "--keep-duplicates", "-k", "hang", *files]
     idle = max(round((os.cpu_count() or 1) - psutil.getloadavg()[0]), 0)
     with ExitStack() as stack:
         for _ in range(idle):
             spinner = stack.enter_context(subprocess.Popen([sys.executable, "-c", "while 1: pass"]))
             stack.callback(spinner.kill)
-        runs = [
-            subprocess.run(test, cwd=ROOT, capture_output=True, check=False) for _ in range(count)
-        ]
-    failed = [run for run in runs if run.returncode]
-    for run in failed[:3]:
-        print(run.stdout.decode()[-3000:])
-    what = f"The closed-terminal test at a load of {psutil.getloadavg()[0]:.1f}: failures"
-    row(what, f"{len(failed)} of {count}", "0", not failed)
+        report = folder.with_suffix(".xml")
+        subprocess.run([*test, f"--junitxml={report}"], cwd=ROOT, check=False)
+    cases = list(ElementTree.parse(report).iter("testcase"))
+    passed = sum(not len(case) for case in cases)
+    what = f"The closed-terminal test at a load of {psutil.getloadavg()[0]:.1f}: passes"
+    row(what, f"{passed} of {len(cases)}", "all", passed == count)
 
 
 PARTS = {

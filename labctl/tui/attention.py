@@ -12,7 +12,7 @@ from labctl.control.commands import Answer
 from labctl.events import Alarm, Prompt
 from labctl.service.control import operator_name
 from labctl.tui.commands import RigCommands
-from labctl.tui.dialogs import Choice, ChoiceDialog, Dialog, FormDialog, FormField
+from labctl.tui.dialogs import Choice, ChoiceDialog, Confirmation, Dialog, FormDialog, FormField
 from labctl.tui.keybar import SAFETY_KEYS
 from labctl.tui.panels.panel import lines
 from labctl.tui.station import Station
@@ -104,6 +104,8 @@ class Attention:
 
     def _open(self, call: Alarm | Prompt) -> None:
         dialog = self._alarm_dialog() if isinstance(call, Alarm) else self._prompt_dialog(call)
+        if isinstance(call, Alarm) and isinstance(asking := self._app.screen, Confirmation):
+            asking.close()
         self._dialogs.append((call, dialog))
         self._app.push_screen(dialog)
 

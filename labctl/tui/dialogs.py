@@ -115,8 +115,12 @@ class ChoiceDialog(Dialog[None]):
                 action()
 
 
+class Confirmation(ChoiceDialog):
+    """Yes or no, to something that the operator asked for. A new alarm withdraws it."""
+
+
 def confirmation(title: str, text: str, verb: str, action: Callable[[], object]) -> ChoiceDialog:
-    return ChoiceDialog(title, text, [Choice("n", "No"), Choice("y", f"Yes, {verb}", action)])
+    return Confirmation(title, text, [Choice("n", "No"), Choice("y", f"Yes, {verb}", action)])
 
 
 @dataclass(frozen=True)

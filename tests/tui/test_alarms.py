@@ -51,3 +51,9 @@ async def test_every_alarm_is_shown_and_leads_on(tmp_path, mode):
         for fault, (its_mode, way_out) in CASES.items():
             if its_mode == mode:
                 await through(bench, fault, way_out)
+        await bench.operator.press("u")
+        await bench.operator.sees("Unload?")
+        bench.report("sensor")
+        await bench.reads("sensor")
+        await bench.operator.press("escape")
+        assert "Unload?" not in bench.operator.screen
