@@ -112,9 +112,9 @@ class HeaderKeys:
                 return float(1 / to_si(stated.value, unit, "frequency"))
         return None
 
-    def start(self) -> float | None:
-        """The time of the first sample, in the header of an instrument that writes SI."""
-        return next((self._seconds(stated, True) for stated in self._numbers(START)), None)
+    def start(self, in_si: bool = True) -> float | None:
+        """The time of the first sample in an instrument's header. `in_si` is as for `step`."""
+        return next((self._seconds(stated, in_si) for stated in self._numbers(START)), None)
 
     def _seconds(self, stated: Stated, in_si: bool) -> float | None:
         unit = stated.unit or ("s" if in_si else self.time_unit)

@@ -223,7 +223,8 @@ def _yokogawa(file: TextFile) -> None:
         keys = HeaderKeys((k, cells[at]) for k, cells in header.settings if at < len(cells))
         signal.name, signal.unit = keys.text("tracename"), keys.unit
         if file.layout.timed is False:
-            signal.step, signal.start = keys.step(True), keys.start()
+            in_si = not is_unit(keys.time_unit, "time")
+            signal.step, signal.start = keys.step(in_si) or keys.step(True), keys.start(in_si)
 
 
 def _is_clock(item: tuple[int, SampleColumn]) -> bool:

@@ -55,6 +55,14 @@ LAYOUTS = {
         ["CH1", "CH3"],
         yokogawa(rows("   , {:.3E}, {:.3E},", SYNC, times=VOLTS)),
     ),
+    "yokogawa in microseconds": (
+        "yokogawa-csv",
+        ["CH1", "CH3"],
+        yokogawa(rows(",{},{}", SYNC, times=VOLTS))
+        .replace(f"{DT:E}", f"{DT * 1e6:E}")
+        .replace(f"{T0:E}", f"{T0 * 1e6:E}")
+        .replace('"s   "', '"us"'),
+    ),
     "yokogawa history": (
         "yokogawa-csv",
         ["CH1", "CH3"],
