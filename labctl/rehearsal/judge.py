@@ -68,7 +68,8 @@ class Judge:
         self._raise_level()
         for kind, excess in self._bounds.excesses(self._vessel).items():
             if excess > max(borne[kind], 0.0):  # A tight core may still feel the step before.
-                self._carried[kind] = max(self._carried.get(kind, 0.0), excess)
+                settling = self._rig.control.pressure_tolerance
+                self._carried[kind] = max(self._carried.get(kind, 0.0), excess + settling)
 
     def skipped(self) -> None:
         self._skips += 1
