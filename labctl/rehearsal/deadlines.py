@@ -126,6 +126,7 @@ def _pump_deadline(
     away = _AWAY * tolerance
     rising = pump.pressure > max(pump.setpoint + 4.2 * tolerance, earlier.pressure)
     fallen = driven and pump.pressure < min(pump.setpoint, first.pressure) - 4.2 * tolerance
+    moved = min(abs(pump.pressure - first.pressure), abs(pump.setpoint - first.pressure))
     outer = now.pumps["confining"]
     shows, allowed = {
         "leak": (driven and losing, (120 if fault.part == "pore" else 30) + 3 * period),
@@ -138,7 +139,7 @@ def _pump_deadline(
             period,
         ),
         "stall": (driven and abs(pump.setpoint - pump.pressure) > away, 20 + 4 * period),
-        "frozen_reading": (driven and abs(pump.setpoint - first.pressure) > away, 20 + 4 * period),
+        "frozen_reading": (driven and moved > away, 20 + 4 * period),
         "local": (first.running and not pump.running and first.connected == pump.connected, period),
         "absurd_reading": (True, 3 * period),
     }.get(fault.kind, (True, 20 + 3 * period))

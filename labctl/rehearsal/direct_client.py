@@ -11,7 +11,7 @@ from labctl.safety import pore
 from labctl.safety.corridor import matching
 from labctl.safety.limits import HEATER, Axis, Goal
 from labctl.safety.modes import Mode
-from labctl.safety.state import SafetyState, awaits_zeroing
+from labctl.safety.state import SafetyState, awaits_zeroing, may_need_zeroing
 from labctl.sweep.programme import Flush, Measure
 
 if TYPE_CHECKING:
@@ -33,7 +33,6 @@ class DirectClient:
         self._bench, self._items = bench, bench.setup.programme.items
         self.position = 0
         self.stored: list[int] = []
-        self._zeroed = False
 
     @property
     def _state(self) -> SafetyState:
@@ -85,8 +84,7 @@ class DirectClient:
 
     def _bring(self, goal: Goal) -> Steps:
         bench = self._bench
-        if not self._zeroed:
-            yield from self._zero()
+        yield from self._zero()
         if self._state.back_pressure is not None:
             bench.turn(Task("close_outlet"))
             bench.send(c.Outlet(None))
@@ -95,17 +93,20 @@ class DirectClient:
             plug = bench.vessel.rock.plug
             lag = bench.envelope.assumed_lag * pore.ASSUMED_PERMEABILITY / plug.permeability
             if lag < 1000:
-                bench.send(c.SetLag(max(lag / 2, 3.0)))
+                ends = 1 if bench.setup.rig.vessel.downstream_compliance else 2
+                bench.send(c.SetLag(max(lag / ends, 3.0)))
         yield from self._reach(goal)
 
     def _zero(self) -> Steps:
-        yield from self._until(lambda: all(line.known for line in self._state.axes.values()))
+        if not all(line.fresh for line in self._state.axes.values()):
+            yield from self._until(lambda: all(line.fresh for line in self._state.axes.values()))
+        if not may_need_zeroing(self._bench.envelope, self._state):
+            return
         for axis, line in self._state.axes.items():
-            offset = line.pressure + line.zero
-            if abs(offset) > 0.01e6 and not line.driven:
+            if abs(line.pressure) > 0.01e6:
+                offset = line.pressure + line.zero
                 self._bench.send(c.SetZero(axis, None if offset < 0 else offset))
-        self._zeroed = True
-        yield from self._until(lambda: all(line.known for line in self._state.axes.values()))
+        yield from self._until(lambda: all(line.fresh for line in self._state.axes.values()))
 
     def _reach(self, goal: Goal) -> Steps:
         bench = self._bench

@@ -24,7 +24,7 @@ from labctl.safety.modes import DRIVING, Mode, next_mode
 from labctl.safety.protection import is_calm, protect
 from labctl.safety.readings import take_poll
 from labctl.safety.state import AxisState, Motor, RampState, SafetyState, is_vented
-from labctl.safety.stroke import is_pushing_on
+from labctl.safety.stroke import is_near_its_end
 
 Message = c.Command | PumpPoll | HeaterPoll | Outcomes
 
@@ -69,7 +69,7 @@ def decide(envelope: Envelope, state: SafetyState, message: Message) -> Decision
 def next_period(envelope: Envelope, state: SafetyState) -> float:
     """How soon the next poll is due. A motor that has just been started is looked at early."""
     started = any(line.started_at == state.time for line in state.axes.values())
-    emptying = any(is_pushing_on(envelope, axis, line) for axis, line in state.axes.items())
+    emptying = any(is_near_its_end(envelope, axis, line) for axis, line in state.axes.items())
     alert = started or emptying or not is_calm(state) or is_uneasy(envelope, state)
     return min(envelope.period, ALERT_PERIOD) if alert else envelope.period
 

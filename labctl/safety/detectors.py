@@ -21,7 +21,7 @@ from labctl.safety.state import (
     may_need_zeroing,
 )
 from labctl.safety.stroke import is_running_out
-from labctl.safety.trend import TrendPoint, flow_between, squeezed_share
+from labctl.safety.trend import NOISE, TrendPoint, flow_between, squeezed_share
 from labctl.units import format_quantity
 
 STALL_PATIENCE = 20.0
@@ -283,8 +283,8 @@ def _stalled(
     soft += 2 * limits.compliance * limits.tolerance
     if axis == "pore" or (axis == "axial" and axial_stress(envelope, state) < _TOUCHING):
         soft = max(soft, limits.gas)
-    unmoved = trend.same >= trend.behind and (line.pressure > 2 * envelope.vented or not flowing)
-    if unmoved and pushed > _STILL:
+    hidden = _gas_volume(envelope, axis, line, mark.pressure, mark.pressure + NOISE / 2) * flowing
+    if trend.same >= trend.behind and pushed > _STILL + hidden:
         said = f"the {axis} pump has moved, but its reading is frozen at {at}"
         yield alarm("frozen_reading", axis, said)
     elif flowing and _STILL < pushed < soft:

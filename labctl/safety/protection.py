@@ -27,6 +27,7 @@ def protect(decision: Decision) -> None:
     if state.mode not in DRIVING:  # A refill has been interrupted.
         decision.switch_off(*(a for a, line in state.axes.items() if line.isolated and line.driven))
     if state.has("jacket_breach"):
+        decision.switch_off(*(a for a, line in state.axes.items() if line.motor is Motor.WANTED))
         return
     if state.has("confining_lost", "margin"):
         _lower_pore(decision)

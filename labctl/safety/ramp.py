@@ -16,7 +16,7 @@ from labctl.safety.faults import alarm
 from labctl.safety.limits import HEATER, Axis, Envelope, Goal
 from labctl.safety.modes import Mode
 from labctl.safety.state import Motor, RampState, SafetyState, awaits_zeroing, floor_of, has_arrived
-from labctl.safety.stroke import is_pushing_on, is_running_out, is_short
+from labctl.safety.stroke import is_moving, is_running_out, is_short
 
 _LONGEST_DRAINING = 12 * 3600.0
 _LONGEST_LAGS = 30
@@ -66,8 +66,8 @@ def _advance(decision: Decision, goal: Goal, unloading: bool) -> bool:
         return False  # The pumps stay stopped while the vessel cools.
     short = next((a for a in targets if _is_short(envelope, state, a, targets[a], cool)), None)
     decision.update_ramp(short=short)
-    if short is not None and is_pushing_on(envelope, short, line := state.axes[short]):
-        decision.set_pressure(short, line.pressure)
+    if short is not None and is_moving(envelope, line := state.axes[short]):
+        decision.set_pressure(short, line.pressure)  # The rest of its stroke may not last.
     if short is not None or _engage(decision, targets) or not cool:
         decision.update_ramp(since=state.time)
         return False
@@ -201,7 +201,9 @@ def _stride(envelope: Envelope, state: SafetyState, axis: Axis, gap: float, whol
     assert state.ramp is not None
     share = state.ramp.rate_share
     rate = limits.rate(gap) * share
-    passed = state.time - line.set_at if line.set_at > state.ramp.began else line.interval
+    passed = state.time - line.set_at
+    if line.set_at <= state.ramp.began:
+        passed = min(passed, envelope.period)
     seconds = min(passed, max(1.5 * max(envelope.period, line.interval), envelope.guard / rate))
     paced = min(rate * seconds, max(abs(gap) * share * seconds / whole, envelope.guard))
     if axis == "axial" and envelope.ram is not None:
@@ -232,7 +234,7 @@ def _ask_for_a_move(decision: Decision, going: Targets, corridor: Corridor, aim:
 
 
 def _vent(decision: Decision, going: Targets) -> None:
-    """With no jacket there is no margin to keep. Both lines come down, and neither pump feeds."""
+    """With a breached jacket both lines come down, and neither pump feeds."""
     envelope, state = decision.envelope, decision.state
     rate = min(envelope.axes[axis].rate_down for axis in going)
     for axis in going:
@@ -245,10 +247,11 @@ def _vent(decision: Decision, going: Targets) -> None:
             decision.switch_off(axis)
         # A line that the breach drains as fast as a ramp would is left to it.
         elif line.pressure - stride < line.setpoint if line.driven else line.falling < rate / 2:
-            # Confining pressure waits for a slower pore pump.
-            ahead = max(line.pressure, state.pressure("pore") if axis == "confining" else 0.0)
+            seated = state.pressure("pore") + envelope.margin_at(line.pressure) + stride
+            if axis == "confining" and "pore" in going and line.pressure - stride < seated:
+                continue  # It waits for a slower pore pump.
             decision.take_from_keypad(axis)
-            decision.set_pressure(axis, ahead - stride)
+            decision.set_pressure(axis, line.pressure - stride)
 
 
 def _is_uneven(envelope: Envelope, state: SafetyState, by: float) -> bool:

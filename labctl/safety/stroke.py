@@ -9,24 +9,27 @@ RESERVE = 0.05
 _LEAST_FLOW = 0.005e-6 / 60
 
 
-def is_short(envelope: Envelope, axis: Axis, line: AxisState, direction: float) -> bool:
-    """The pump is into its reserve, and is to deliver (positive) or take fluid back."""
+def is_short(
+    envelope: Envelope, axis: Axis, line: AxisState, direction: float, needed: float = 0.0
+) -> bool:
+    """To deliver (positive) or take back the volume `needed`, the pump would use its reserve."""
     capacity, volume = envelope.axes[axis].capacity, line.reading.volume if line.reading else None
     if capacity is None or volume is None:
         return False
-    return (volume if direction > 0 else capacity - volume) < RESERVE * capacity
+    return (volume if direction > 0 else capacity - volume) - needed < RESERVE * capacity
 
 
-def is_pushing_on(envelope: Envelope, axis: Axis, line: AxisState) -> bool:
-    """On the way to its set-point, the pump could use up its stroke before the next poll."""
+def is_moving(envelope: Envelope, line: AxisState) -> bool:
+    """The pump is on its way to a set-point."""
+    away = abs(line.setpoint - line.pressure) > envelope.guard / 4
+    return away and line.known and line.driven and not line.flow_cap
+
+
+def is_near_its_end(envelope: Envelope, axis: Axis, line: AxisState) -> bool:
+    """On the way to its set-point, the pump could run into its reserve before the next poll."""
     limits, gap = envelope.axes[axis], line.setpoint - line.pressure
-    volume = line.reading.volume if line.reading else None
-    if limits.capacity is None or volume is None or not (line.known and line.driven):
-        return False
-    left = volume if gap > 0 else limits.capacity - volume
     most = min(limits.max_flow * envelope.period, limits.gas + limits.compliance * abs(gap))
-    moving = abs(gap) > envelope.guard / 4 and not line.flow_cap
-    return moving and left - most < RESERVE * limits.capacity / 2
+    return is_moving(envelope, line) and is_short(envelope, axis, line, gap, most)
 
 
 def is_running_out(envelope: Envelope, axis: Axis, line: AxisState) -> bool:
