@@ -7,6 +7,7 @@ import errno
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from labctl.bench.rig import Rig
@@ -20,7 +21,7 @@ from labctl.safety.commands import Command, Report, Stop
 from labctl.safety.decide import Message, decide, next_period
 from labctl.safety.latches import Latches, initial_state, latches_of
 from labctl.safety.limits import Envelope
-from labctl.safety.messages import Action
+from labctl.safety.messages import Action, PumpPoll
 from labctl.safety.readings import reading_of
 
 _DISK_PATIENCE = 1.0
@@ -32,6 +33,15 @@ def disk_fault(error: OSError) -> Report:
     full = error.errno in (errno.ENOSPC, errno.EDQUOT)
     cause = "the disk is full" if full else f"a file cannot be written ({error.strerror or error})"
     return Report("disk_full", "disk", f"{cause}: {error.filename}" if error.filename else cause)
+
+
+def _unless_overtaken(message: Message, actions: list[Action]) -> Message:
+    """A pump's reading does not count if a command for that pump came while it was being read."""
+    if not (actions and isinstance(message, PumpPoll)):
+        return message
+    commanded = {action.instrument for action in actions}
+    pumps = {axis: None if axis in commanded else read for axis, read in message.pumps.items()}
+    return replace(message, pumps=pumps)
 
 
 class Supervisor:
@@ -160,7 +170,7 @@ class Supervisor:
             self._inbox.clear()
             try:
                 for each in commands if message is None else [*commands, message]:
-                    decision = decide(self.envelope, self._state, each)
+                    decision = decide(self.envelope, self._state, _unless_overtaken(each, actions))
                     self._state = decision.state
                     actions += decision.actions
                     events += decision.events

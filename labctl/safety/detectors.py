@@ -70,8 +70,9 @@ def _each_line(envelope: Envelope, state: SafetyState) -> Iterator[Alarm]:
         yield from _lost(envelope, state, axis, line)
         if line.fresh and line.motor is Motor.RUNNING:
             yield from _pump(state, axis, line)
-        if line.known and line.driven:
+        if line.known and line.motor is Motor.RUNNING:
             yield from _stalled(envelope, state, axis, line)
+        if line.known and line.driven:
             yield from _leak(envelope, state, axis, line)
             resting = state.mode in (Mode.IDLE, Mode.HELD) and not state.has("running_dry")
             if resting and is_running_out(envelope, axis, line):

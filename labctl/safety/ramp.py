@@ -22,6 +22,8 @@ _LONGEST_DRAINING = 12 * 3600.0
 _LONGEST_LAGS = 30
 _LONGEST_BLOCKED = 600.0
 _WORTH_TELLING = 180.0
+_KEPT_WAITING = 3
+"""Watch periods."""
 _NEAR_BY_HAND = 0.02
 """The share of a pressure by which a person may miss it."""
 
@@ -146,10 +148,7 @@ def _move(decision: Decision, aim: Goal, targets: Targets) -> bool:
     if not going:
         decision.update_ramp(since=state.time)
         return True
-    if "axial" in going and (going["axial"] < state.axes["axial"].setpoint or len(going) == 1):
-        going = {"axial": going["axial"]}
-    else:
-        going.pop("axial", None)
+    going = _in_turn(state, going)
     if state.has("jacket_breach"):
         _vent(decision, going)
         return False
@@ -158,6 +157,8 @@ def _move(decision: Decision, aim: Goal, targets: Targets) -> bool:
     elif "pore" in going and not envelope.by_hand and is_seating(envelope, state, aim):
         # The lower the pore pump, the sooner a squeezed core drains.
         going["pore"] = floor_of(envelope, "pore", state.axes["pore"])
+    if going.keys() >= {"confining", "pore"} and _awaits_evidence(envelope, state, aim):
+        del going["pore"]
     sent = len(decision.actions)
     _send_increments(decision, going, corridor, aim)
     if len(decision.actions) > sent:
@@ -165,6 +166,21 @@ def _move(decision: Decision, aim: Goal, targets: Targets) -> bool:
     else:
         _check_blocked(decision, state.ramp)
     return False
+
+
+def _in_turn(state: SafetyState, going: Targets) -> dict[Axis, float]:
+    """The ram moves alone: down before the other pumps move, and up after them."""
+    if "axial" in going and (going["axial"] < state.axes["axial"].setpoint or len(going) == 1):
+        return {"axial": going["axial"]}
+    return {axis: end for axis, end in going.items() if axis != "axial"}
+
+
+def _awaits_evidence(envelope: Envelope, state: SafetyState, aim: Goal) -> bool:
+    """Only the flow from the core holds confining pressure up, and that is metered at rest."""
+    core, confining = state.core, state.axes["confining"].setpoint
+    lowest = core.unconfirmed + envelope.margin_at(confining) + envelope.guard
+    gain = core.unconfirmed - max(core.bounds.high, envelope.vented)
+    return aim.confining < confining < lowest and gain > 2 * envelope.overshoot
 
 
 def _differential(envelope: Envelope, state: SafetyState) -> float:
@@ -179,13 +195,18 @@ def _send_increments(decision: Decision, going: Targets, corridor: Corridor, aim
     envelope, before = decision.envelope, decision.state
     assert before.ramp is not None
     gaps = {axis: end - before.axes[axis].setpoint for axis, end in going.items()}
-    whole = max(abs(gap) / envelope.axes[axis].rate(gap) for axis, gap in gaps.items())
+    times = {axis: abs(gap) / envelope.axes[axis].rate(gap) for axis, gap in gaps.items()}
+    # A pump that has been kept waiting sets no pace for the other.
+    waiting = before.time - _KEPT_WAITING * envelope.period
+    pacing = [
+        t for a, t in times.items() if max(before.axes[a].set_at, before.ramp.began) > waiting
+    ]
     sent = len(decision.actions)
     for axis, end in going.items():
         state, line = decision.state, before.axes[axis]
         if envelope.axes[axis].manual or not gaps[axis] or line.set_at == state.time:
             continue
-        stride = _stride(envelope, before, axis, gaps[axis], whole)
+        stride = _stride(envelope, before, axis, gaps[axis], max([times[axis], *pacing]))
         allowed = reach(envelope, state, axis, corridor, aim)
         least = min(envelope.guard, envelope.axes[axis].tolerance) / 4
         if (setpoint := increment(line, end, stride, allowed, least)) is not None:
@@ -201,9 +222,7 @@ def _stride(envelope: Envelope, state: SafetyState, axis: Axis, gap: float, whol
     assert state.ramp is not None
     share = state.ramp.rate_share
     rate = limits.rate(gap) * share
-    passed = state.time - line.set_at
-    if line.set_at <= state.ramp.began:
-        passed = min(passed, envelope.period)
+    passed = state.time - max(line.set_at, state.ramp.began - envelope.period)
     seconds = min(passed, max(1.5 * max(envelope.period, line.interval), envelope.guard / rate))
     paced = min(rate * seconds, max(abs(gap) * share * seconds / whole, envelope.guard))
     if axis == "axial" and envelope.ram is not None:

@@ -25,6 +25,8 @@ _PRIOR_WEIGHT = 2
 _REMEMBERED = 20
 _CHANGE_OF_FLUID = 300.0
 """For emptying and filling the pore pump."""
+_PAUSES = 0.2
+"""The share by which an unloading is lengthened by checks that the core has drained."""
 _NOTABLE_LAG = 60.0
 
 
@@ -104,7 +106,8 @@ class Forecast:
         changing = _CHANGE_OF_FLUID if pump is not None and pump.capacity else 0.0
         legs = self._legs[::-1]
         fixed = (leg.fixed + changing * isinstance(leg.item, Flush) for leg in legs)
-        self._fixed = [*accumulate(fixed)][::-1]
+        pauses = _PAUSES * legs[0].fixed * (programme.plan.unload and not programme.dry)
+        self._fixed = [pauses + seconds for seconds in accumulate(fixed)][::-1]
         self._steps = [*accumulate(leg.longest > leg.least for leg in legs)][::-1]
         self._open = [*accumulate(leg.longest - leg.least for leg in legs)][::-1]
 

@@ -24,7 +24,7 @@ from labctl.sweep.procedures import (
 from labctl.sweep.settle import channel_drifts
 from labctl.trace import Wave
 
-_USUAL_DRIVE = 1e6
+_USUAL_DRIVE = 2e6
 
 
 @dataclass(frozen=True, kw_only=True)
