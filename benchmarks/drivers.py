@@ -1,5 +1,6 @@
 """A million-point transfer against a bare socket, and every link fault at every reply."""
 
+import math
 import socket
 import statistics
 import subprocess
@@ -31,6 +32,8 @@ SCOPES = {
     "keysight-dsox": ([b":WAV:DATA?\n"], ">u2"),
     "rigol-ds1000z": (RIGOL_CHUNKS, "u1"),
 }
+MOST_REPLIES = 30
+"""A longer cycle has each kind of fault at every second or third reply, and so on."""
 OTHER_LINKS = [
     *((model, "vxi11") for model in ("tek-mso5", "rigol-dho", "lecroy", "siglent-sds")),
     *((model, "hislip") for model in ("tek-mso2", "keysight-dsox", "keysight-33500b")),
@@ -94,7 +97,8 @@ def links():
 
 def fault_outcomes(link, stride):
     outcomes, (model, transport) = Counter(), link
-    with Trials(model, transport=transport) as trials:
+    with Trials(model, timeout=0.25, transport=transport) as trials:
+        stride *= math.ceil(trials.replies / MOST_REPLIES)
         for n, fault in enumerate(FAULTS):
             for skip in range(n % stride, trials.replies, stride):
                 try:
@@ -112,7 +116,7 @@ def main():
     quick = is_quick()
     for model in SCOPES:
         transfer(model, 15 if quick else 61)
-    with ThreadPoolExecutor(4) as pool:
+    with ThreadPoolExecutor(6) as pool:
         each = pool.map(partial(fault_outcomes, stride=12 if quick else 1), links())
         found = sum(each, Counter())
     where = f"{len(ROLES)} models, {len(links())} pairs of model and link"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
@@ -19,6 +20,7 @@ _PV, _TARGET, _OUTPUT, _WORKING, _RAMP, _STATUS, _RAMP_OFF = 1, 2, 3, 5, 35, 75,
 _HIGH_LIMIT, _LOW_LIMIT, _MODEL, _MANUAL, _REMOTE, _UNITS, _RAMP_UNIT = (
     111, 112, 122, 273, 276, 516, 531,
 )  # fmt: skip
+_DECIMALS, _RESOLUTION = 525, 12550
 _SENSOR_BREAK, _OUT_OF_RANGE = 1 << 5, 1 << 10
 _FAULTS = {1 << 6: "loop break", 1 << 7: "heater failure"}
 _RAMP_SECONDS = {2400: (1, 60, 3600), 3200: (60, 3600, 1)}
@@ -50,6 +52,8 @@ class Eurotherm:
         "ramp_unit": Assumption("min", "the ramp rate is in degrees a minute"),
         "display_unit": Assumption("C", "the controller works in °C"),
         "missing": Assumption("nothing", "it has floats, and every register that a run uses"),
+        "decimals": Assumption(1, "its display has one decimal place"),
+        "resolution": Assumption("full", "its words have the display's decimal places"),
     }
 
     @classmethod
@@ -131,6 +135,9 @@ class Eurotherm:
 
     def observe(self) -> Mapping[str, Any]:
         self.preflight()
+        with suppress(SettingRefused):  # only a 2400 is known to have both
+            self._observed["decimals"] = self._word(_DECIMALS)
+            self._observed["resolution"] = "integer" if self._word(_RESOLUTION) else "full"
         return self._observed | {"echo": self._link.echoes()}
 
     def _read(self, register: int) -> float:

@@ -44,6 +44,10 @@ _PISTONS, _MID_STROKE = 20, range(160, 481)
 Positive = Annotated[float, Field(gt=0)]
 
 
+def _can_start(pistons: list[int]) -> bool:
+    return all(place in _MID_STROKE for place in pistons)
+
+
 class VindumPump:
     """The pump does not report its ratings: `max_pressure` and `max_flow` are the nameplate's.
 
@@ -60,6 +64,7 @@ class VindumPump:
         "refusal": Assumption("result", "a refused command shows only in input 0"),
         "rounding": Assumption("psi", "a pressure setting is rounded down to whole psi"),
         "found_units": Assumption("psi", "the pump is set to psi"),
+        "pistons": Assumption("middle", "the pistons rest near enough to mid-stroke to start"),
     }
 
     def __init__(
@@ -152,8 +157,8 @@ class VindumPump:
         return self._float(holding, _SET_PRESSURE) * self._units(holding[_UNITS:])[0]
 
     def preflight(self) -> list[str]:
-        pistons = self._bus.read(_INPUTS, _PISTONS, 2)
-        if not self._running() and not all(place in _MID_STROKE for place in pistons):
+        pistons = self._pistons()
+        if not self._running() and not _can_start(pistons):
             raise SettingRefused(
                 f"the pistons of {self._name} stand at {pistons[0]} and {pistons[1]} of 640, too"
                 " far from mid-stroke to start as a pair",
@@ -161,7 +166,12 @@ class VindumPump:
             )
         return []
 
+    def _pistons(self) -> list[int]:
+        return self._bus.read(_INPUTS, _PISTONS, 2)
+
     def observe(self) -> Mapping[str, Any]:
+        if not self._running():
+            self._observed["pistons"] = "middle" if _can_start(self._pistons()) else "end"
         return self._observed | {"echo": self._link.echoes()}
 
     def take_control(self) -> None:

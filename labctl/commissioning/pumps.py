@@ -51,6 +51,7 @@ class PumpTrial:
             f"Close the valve between the {axis} pump and the vessel.", Task("isolate", axis)
         )
         context.supervisor.submit(Isolate(axis, max(context.state.pressure(axis), 0.0)))
+        self._read(axis)
         self._go_to(axis, self._highest(axis), envelope.axes[axis].tolerance)
         self._seen.look()
         floor = floor_of(envelope, axis, context.state.axes[axis])

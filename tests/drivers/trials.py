@@ -10,11 +10,12 @@ from drivers.mock import faults
 from drivers.roles import Burst
 from tests.drivers.emulated import ML_PER_MIN, PSI, ROLES, Emulated, times_of
 
-TIMEOUT = 0.08
+LATENESS = {"late": 1.4, "very late": 2.6}
+"""In timeouts."""
 FAULTS = {
     "cut": faults.cut_reply,
-    "late": lambda emulator, **where: faults.delay_reply(emulator, 1.4 * TIMEOUT, **where),
-    "very late": lambda emulator, **where: faults.delay_reply(emulator, 2.6 * TIMEOUT, **where),
+    "late": faults.delay_reply,
+    "very late": faults.delay_reply,
     "corrupt": faults.corrupt_reply,
     "lost": faults.lose_reply,
     "dropped": faults.drop_link,
@@ -86,9 +87,10 @@ def eventually(work):
 class Trials(Emulated):
     """`replies` is how many the work takes. A wrong reading raises `AssertionError`."""
 
-    def __init__(self, model, **options):
+    def __init__(self, model, timeout=0.08, **options):
         super().__init__(model, **options)
-        self._driver = eventually(lambda: self.open(timeout=TIMEOUT))
+        self._timeout = timeout
+        self._driver = eventually(lambda: self.open(timeout=timeout))
         eventually(lambda: self._work(1))
         self.replies = eventually(self._count)
         eventually(lambda: self._work(1))
@@ -107,7 +109,8 @@ class Trials(Emulated):
     def run(self, fault, skip=0, **where):
         """None if the driver recovered by itself, or else its error. It must work afterwards."""
         faults.edit_reply(self.emulator, lambda reply: reply, times=skip)
-        FAULTS[fault](self.emulator, **where)
+        seconds = [LATENESS[fault] * self._timeout] if fault in LATENESS else []
+        FAULTS[fault](self.emulator, *seconds, **where)
         mishap, failure = self.emulator.trouble.mishaps[-1], None
         try:
             self._work(0)
