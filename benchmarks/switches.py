@@ -5,7 +5,7 @@ from collections import Counter
 from benchmarks.common import is_quick, row
 from drivers import conformance
 from tests.drivers.emulated import ROLES, Emulated
-from tests.drivers.switches import causes, settings
+from tests.drivers.switches import causes, timeout
 from tests.drivers.test_conformance import subject
 from tests.rig.mixtures import check_and_run, commissioned, drawn, singles
 
@@ -45,15 +45,16 @@ def commissionings(mixtures):
 
 
 def conformance_by_setting(stride):
-    usable = [(m, s) for m in ROLES for s in settings(m) if not causes(m, dict([s]))][::stride]
-    failed = 0
-    for model, setting in usable:
-        for check in conformance.checks(ROLES[model], link=False):
+    """The defaults are also tried on a bad link."""
+    every = [part for mixture in singles() for part in mixture.parts.values()]
+    usable, failed = [part for part in every if not causes(*part)][::stride], 0
+    for model, chosen in usable:
+        for check in conformance.checks(ROLES[model], link=not chosen):
             try:
-                with Emulated(model, **dict([setting])) as bench:
-                    check(subject(bench))
+                with Emulated(model, **chosen) as bench:
+                    check(subject(bench, timeout=timeout(chosen)))
             except Exception as failure:
-                print(f"{model} {setting}, {check.__name__}: {failure!r}")
+                print(f"{model} {chosen}, {check.__name__}: {failure!r}")
                 failed += 1
     row(f"Conformance under each of {len(usable)} settings: failures", str(failed), "0", not failed)
 

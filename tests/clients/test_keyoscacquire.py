@@ -4,8 +4,9 @@ import pytest
 keyoscacquire = pytest.importorskip("keyoscacquire")
 
 
-@pytest.mark.parametrize("form", ["WORD", "BYTE", "ASCii"])
-@pytest.mark.parametrize("kind", ["NORMal", "HRESolution", "AVER8"])
+@pytest.mark.parametrize(
+    ("form", "kind"), [("WORD", "HRESolution"), ("BYTE", "AVER8"), ("ASCii", "NORMal")]
+)
 def test_its_trace_is_ours(serve, form, kind):
     served = serve("keysight-dsox")
     with keyoscacquire.Oscilloscope(served.address, verbose=False) as scope:

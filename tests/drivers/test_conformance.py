@@ -10,8 +10,10 @@ from drivers.errors import LinkError
 from drivers.isco import IscoPump
 from drivers.keysight_33xxx import Keysight33xxx
 from drivers.scope import ScpiScope
-from tests.drivers.emulated import ROLES
+from tests.drivers.emulated import ROLES, SCOPES
 
+SLOW = set(SCOPES) - {"tek-tds2000", "picoscope"}
+"""Their bad links are left to test_link_faults.py, and to the benchmarks."""
 BOTH = {"series": 3200, "display_unit": "F"}
 # A model, its emulator's options and its driver's.
 SUBJECTS = [(model, {}, {}) for model in ROLES] + [
@@ -40,7 +42,9 @@ def subject(bench, **options):
     [
         pytest.param(*each, check, id=f"{each[0]}{'+' * any(each[1:])}-{check.__name__}")
         for each in SUBJECTS
-        for check in conformance.checks(ROLES[each[0]], link=not any(each[1:]))
+        for check in conformance.checks(
+            ROLES[each[0]], link=not any(each[1:]) and each[0] not in SLOW
+        )
     ],
 )
 def test_a_driver_conforms(emulated, model, built, options, check):

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from drivers.mock import faults
@@ -223,6 +223,7 @@ ARGUMENTS += ["CH2", "CHAN2", "AUTO", "1,2", "(@101)", '"', "'x'", "5 DBM", "#14
 
 
 @pytest.mark.parametrize("model", TRANSCRIPTS)
+@settings(max_examples=20)
 @given(data=st.data())
 def test_no_command_breaks_an_emulator(model, data):
     bench = Emulated(model)

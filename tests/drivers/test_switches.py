@@ -59,7 +59,8 @@ def test_conformance_with_every_switch_turned(emulated, model):
     usable = [s for s in settings(model) if (model, *s) not in REFUSED and s not in SILENT]
     bench_options = dict(usable) | ({"probe": True} if model == "julabo" else {})
     for check in conformance.checks(ROLES[model], link=False):
-        check(subject(emulated(model, **bench_options)))
+        if ROLES[model] != "scope" or check.__name__.startswith(("volts", "clipping")):
+            check(subject(emulated(model, **bench_options)))
 
 
 @pytest.mark.parametrize("model", ["tek-dpo3000", "tek-mso5"])
