@@ -21,6 +21,7 @@ NAMES = (
     "tui",
     "service",
     "safety",
+    "experiment",
 )
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")

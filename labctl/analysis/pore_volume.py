@@ -29,6 +29,8 @@ _SAME_PRESSURE = 0.05e6
 _SAME_TEMPERATURE = 1.0
 _DRIFT_ERROR = 0.1
 _FLUID_ERROR = 0.03
+_GAIN_ERROR = 0.005
+"""Between the two pumps' gauges."""
 _GAS = 2e-9
 """No liquid is as compressible as this, in 1/Pa."""
 _TUBING = 2e-6
@@ -100,7 +102,7 @@ def skempton(
     if taken <= 2 * taken_sd:
         return None
     ratio = given / taken
-    return Slope(ratio, math.hypot(given_sd, ratio * taken_sd) / taken)
+    return Slope(ratio, math.hypot(given_sd, ratio * taken_sd, _GAIN_ERROR * given) / taken)
 
 
 def pore_volume_changes(
