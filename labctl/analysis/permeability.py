@@ -19,6 +19,15 @@ RESOLVED = 0.05
 _CELLS = 16
 _POINTS = 240
 _RESERVOIR_ERROR = 0.02
+_STORAGE_ERROR = 0.08
+"""Creep, and the heat of compression, pass for some of the core's storage."""
+_ANY_STORAGE = math.log(10)
+"""The core's storage is the reservoir's to within about this, as a logarithm."""
+_GAIN_ERROR = 0.005
+_STEADY = 0.01
+"""Of the step in pressure."""
+_SLOW_TEST = 3600.0
+"""Over longer than this, the room's drift needs one more term."""
 _ROOM_FLOW = 2e-4 * 1e-6 / 60
 """What the room's temperature usually moves in and out of a pump."""
 
@@ -82,44 +91,71 @@ def _flow_and_drop(
 def decay_conductance(series: TimeSeries, downstream: str, reservoir: float) -> Slope | None:
     """From how the closed far end, which stores `reservoir` m³/Pa, follows the pump's pressure.
 
-    The diffusion equation is fitted with the core's own storage free, as Hsieh and others (1981)
-    showed to be needed where the reservoir is small.
+    The core's own storage slows that too, so the diffusion equation is fitted with it free. The
+    shape of the curve says little about the storage. The volume that the pump goes on delivering
+    after the step says more, and is fitted as well.
     """
     from scipy.optimize import least_squares
 
-    if not {downstream, "pore"} <= series.values.keys():
+    if not {downstream, "pore", PUMP} <= series.values.keys():
         return None
-    known = np.isfinite(series.values["pore"] + series.values[downstream])
+    columns = [series.values[name] for name in ("pore", downstream, PUMP)]
+    known = np.isfinite(np.sum(columns, axis=0))
     if np.count_nonzero(known) < 20:
         return None
-    seconds = series.seconds[known] - series.seconds[known][0]
-    up, down = (series.values[name][known] for name in ("pore", downstream))
-    seconds, up, down = _thinned(seconds, up - up[:5].mean(), down - down[:5].mean())
-    if (step := float(np.abs(up).max())) == 0 or not seconds[-1] > 0:
+    times = series.seconds[known] - series.seconds[known][0]
+    seconds, up, down, volume = _thinned(times, *(c[known] - c[known][:5].mean() for c in columns))
+    if (step := float(up[-5:].mean())) <= 0 or not seconds[-1] > 0:
         return None
-    up, down = up / step, down / step
+    up, down, taken = up / step, down / step, -volume / (step * reservoir)
+    held = np.arange(len(up)) > np.flatnonzero(np.abs(up - 1) > _STEADY).max(initial=0) + 1
+    if np.count_nonzero(held) < 15:
+        return None
+    # The gauges are read at different moments, and a pump moves between two readings.
+    moving = np.abs(np.diff(series.values["pore"][known])) > _STEADY * step
+    poll = float(np.diff(times)[moving].max(initial=1.0))
+    order = 2 + (seconds[-1] > _SLOW_TEST)
+    drifts = np.vander(seconds / seconds[-1], order + 1)
 
-    def misfit(logs: Array) -> Array:
-        follows, free = _response(seconds, up, *np.exp(logs))
-        return np.asarray(down - follows - free @ np.linalg.lstsq(free, down - follows)[0])
+    def misfits(x: Array) -> tuple[Array, Array]:
+        far, mean, settling = _response(seconds, up, math.exp(x[0]), math.exp(x[1]))
+        far, mean = (np.interp(seconds - x[2] * poll, seconds, each) for each in (far, mean))
+        # The core may not have been at rest, and the room moves the reservoir and the pump.
+        by_gauge = down - far * (1 + _GAIN_ERROR * x[3])
+        by_pump = taken - down - math.exp(x[1]) * mean
+        return (
+            _without(by_gauge, np.column_stack([drifts[:, 1:], settling])),
+            _without(by_pump[held], drifts[held]),
+        )
+
+    def weighted(x: Array) -> Array:
+        gauge, pump = misfits(x)
+        return np.concatenate([gauge / scales[0], pump / scales[1], x[2:], [x[1] / _ANY_STORAGE]])
 
     lag = max(float(np.trapezoid(np.abs(up - down), seconds)), float(seconds[1]))
-    bounds = [math.log(1e-3 / seconds[-1]), math.log(1e-3)], [math.log(100 / seconds[1]), 7.0]
-    starts = ([math.log((1 + share / 2) / lag), math.log(share)] for share in (0.2, 5.0))
-    fits = [least_squares(misfit, np.clip(start, *bounds), bounds=bounds) for start in starts]
-    fit = min(fits, key=lambda found: found.cost)
-    rate, share = np.exp(fit.x)
-    residuals = fit.fun
-    alike = max(float(residuals[1:] @ residuals[:-1] / (residuals @ residuals)), 0.0)
-    variance = residuals @ residuals / (len(up) - 6) * (1 + alike) / max(1 - alike, 0.02)
-    # The storage is known to within a factor of about ten, even where the curve does not show it.
-    information = fit.jac.T @ fit.jac / variance + np.diag([1e-6, 1 / math.log(10) ** 2])
-    error = math.sqrt(np.linalg.inv(information)[0, 0])
-    # A lag of a few polls cannot be told from the gauges being read at different moments.
-    poll = float(np.median(np.diff(series.seconds[known])))
-    timing = poll * rate / (1 + share / 2)
+    slowest, quickest = math.log(1e-3 / seconds[-1]), math.log(100 / seconds[1])
+    bounds = [slowest, math.log(1e-3), -3.0, -5.0], [quickest, 7.0, 3.0, 5.0]
+    x, scales = np.clip([math.log(1.5 / lag), 0.0, 0.0, 0.0], *bounds), [0.01, 0.01]
+    for _ in range(3):
+        fit = least_squares(weighted, x, bounds=bounds)
+        x, scales = fit.x, [_effective_sd(each) for each in misfits(fit.x)]
+    error = math.sqrt(np.linalg.inv(fit.jac.T @ fit.jac + 1e-9 * np.eye(4))[0, 0])
+    rate, share = np.exp(x[:2])
+    timing = poll * rate / (1 + share / 2) / 2
+    storage = _STORAGE_ERROR * share / (2 + share)
     value = float(rate * reservoir)
-    return Slope(value, value * math.hypot(error, timing, _RESERVOIR_ERROR))
+    return Slope(value, value * math.hypot(error, timing, storage, _RESERVOIR_ERROR))
+
+
+def _without(values: Array, shapes: Array) -> Array:
+    return np.asarray(values - shapes @ np.linalg.lstsq(shapes, values)[0])
+
+
+def _effective_sd(residuals: Array) -> float:
+    """Larger where neighbouring residuals are alike, since they then count as fewer."""
+    power = float(residuals @ residuals) + 1e-18
+    alike = max(float(residuals[1:] @ residuals[:-1]) / power, 0.0)
+    return math.sqrt(power / len(residuals) * (1 + alike) / max(1 - alike, 0.02))
 
 
 def _thinned(seconds: Array, *columns: Array) -> tuple[Array, ...]:
@@ -129,11 +165,10 @@ def _thinned(seconds: Array, *columns: Array) -> tuple[Array, ...]:
     return tuple(np.bincount(index, values) / counts for values in (seconds, *columns))
 
 
-def _response(seconds: Array, up: Array, rate: float, share: float) -> tuple[Array, Array]:
-    """The far end's pressure as it follows `up`, and the shapes of what else may move it.
+def _response(seconds: Array, up: Array, rate: float, share: float) -> tuple[Array, Array, Array]:
+    """The far end's and the core's mean pressure as they follow `up`, and the slowest mode.
 
     `rate` is conductance over the reservoir's storage, and `share` the core's storage over it.
-    The other shapes are the gauge's zero, a core not yet at rest, and a drifting temperature.
     """
     storage = np.append(np.full(_CELLS, share / _CELLS), 1.0)
     links = rate * _CELLS * np.array([2.0, *[1.0] * (_CELLS - 1), 2.0])
@@ -142,11 +177,10 @@ def _response(seconds: Array, up: Array, rate: float, share: float) -> tuple[Arr
     root = np.sqrt(storage)
     rates, modes = np.linalg.eigh(flows / np.outer(root, root))
     rates = np.maximum(rates, 1e-12)
-    weights = modes[-1] * (root @ modes)
+    shapes = modes / root[:, None] * (root @ modes)
     lags, behind = np.zeros((len(seconds), len(rates))), np.zeros(len(rates))
     for row, (dt, rise) in enumerate(zip(np.diff(seconds), np.diff(up), strict=True), 1):
         fading = np.expm1(-rates * dt)
         lags[row] = behind = behind * (1 + fading) - rise / dt * fading / rates
-    settling = np.exp(-rates[0] * seconds)
-    warming = seconds / seconds[-1]
-    return up - lags @ weights, np.column_stack([np.ones(len(seconds)), settling, warming])
+    far, mean = (up - lags @ weights for weights in (shapes[-1], shapes[:-1].mean(axis=0)))
+    return far, mean, np.exp(-rates[0] * seconds)

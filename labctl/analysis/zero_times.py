@@ -41,6 +41,8 @@ DENSITIES = {
     "acrylic": 1190.0,
 }
 _VELOCITY_TOLERANCE = 0.03
+_VP_VS = 1.2, 3.5
+"""Between which every solid standard lies."""
 _SAME_PRESSURE = 0.25e6
 _SAME_TEMPERATURE = 10.0
 _SAME_LENGTH = 1e-3
@@ -148,6 +150,15 @@ def _at_one_temperature(
                     lines[wave] = line
             elif feature == "break":
                 break
+        ratio = lines[wave].slowness / lines["p"].slowness if {wave, "p"} <= lines.keys() else None
+        if wave != "p" and ratio is not None and not _VP_VS[0] < ratio < _VP_VS[1]:
+            points = [point for point in points if point.wave != wave]
+            del lines[wave]
+            warnings.append(
+                f"{wave.upper()} has no zero time: its picks give the standard a Vp/Vs of"
+                f" {ratio:.2g}, so one of them is on the wrong arrival."
+            )
+            continue
         warnings += _doubts(wave, [pick for _, picks in picked for pick in picks[wave]], points)
     return points, lines, warnings
 

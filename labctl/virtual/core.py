@@ -5,14 +5,16 @@ ends at the centre. With a reservoir at the far end, it is the whole core and en
 A step is implicit, and stable at any length.
 """
 
+import math
 from dataclasses import dataclass
 
 from labctl.analysis.density import is_dry
 from labctl.virtual.fluids import FlowProperties, flow_properties
 from labctl.virtual.rock import VirtualRock
-from labctl.virtual.strains import Deformation, bulk_compliance
+from labctl.virtual.strains import Deformation
 
 CELLS = 5
+_NUDGE = 1e4
 _PORE_EXPANSION = 5e-4
 _RESERVOIR_WARMING = 0.45e6
 """Pa/K, of water that is shut in."""
@@ -83,10 +85,13 @@ class VirtualCore:
             storage = max(in_fluid + plug.pore_volume / plug.dry_bulk, 1e-23)
             return storage, (plug.skempton or 0.0) * loading
         volume, self._before = plug.area * plug.length, sum(self._cells) / CELLS
-        lost = volume * self._deformation.strains(plug, confining, self._before, axial, slip).pore
-        compliance = bulk_compliance(plug, confining - self._before + axial / 3)
-        # This need only be near the truth: what it gets wrong is made good at the next step.
-        self._frame = volume * max(compliance - (1 + plug.porosity) / plug.mineral_modulus, 0.0)
+        nudge = math.copysign(_NUDGE, self._cells[0] - self._before)
+        lost, nudged = (
+            volume * self._deformation.strains(plug, confining, pore, axial, slip).pore
+            for pore in (self._before, self._before + nudge)
+        )
+        # What this slope gets wrong is made good at the next step.
+        self._frame = max((lost - nudged) / nudge, 0.0)
         source, kept.squeezed = (lost - kept.squeezed) * sealed, lost
         storage = in_fluid + self._frame
         return storage / self.fluid.swelling, source / storage
