@@ -26,8 +26,10 @@ _ANY_STORAGE = math.log(10)
 _GAIN_ERROR = 0.005
 _STEADY = 0.01
 """Of the step in pressure."""
-_SLOW_TEST = 3600.0
-"""Over longer than this, the room's drift needs one more term."""
+_DRIFT_TERM = 3 * 3600.0
+"""The room's drift needs one more term of a polynomial for each such time."""
+_UNEVEN = 0.03
+"""No core is uniform, so the far end may start to follow early or late by this share of its lag."""
 _ROOM_FLOW = 2e-4 * 1e-6 / 60
 """What the room's temperature usually moves in and out of a pump."""
 
@@ -114,25 +116,26 @@ def decay_conductance(series: TimeSeries, downstream: str, reservoir: float) -> 
     # The gauges are read at different moments, and a pump moves between two readings.
     moving = np.abs(np.diff(series.values["pore"][known])) > _STEADY * step
     poll = float(np.diff(times)[moving].max(initial=1.0))
-    order = 2 + (seconds[-1] > _SLOW_TEST)
+    halfway = seconds[np.argmax(down > min(0.5, down.max() / 2))] - seconds[np.argmax(up > 0.5)]
+    lag = max(float(halfway), poll)
+    leeway = math.hypot(poll, _UNEVEN * lag)
+    order = min(2 + round(seconds[-1] / _DRIFT_TERM), 6)
     drifts = np.vander(seconds / seconds[-1], order + 1)
 
     def misfits(x: Array) -> tuple[Array, Array]:
-        far, mean, settling = _response(seconds, up, math.exp(x[0]), math.exp(x[1]))
-        far, mean = (np.interp(seconds - x[2] * poll, seconds, each) for each in (far, mean))
+        far, mean, settling, inside = _response(seconds, up, math.exp(x[0]), math.exp(x[1]))
+        far, mean = (np.interp(seconds - x[2] * leeway, seconds, each) for each in (far, mean))
         # The core may not have been at rest, and the room moves the reservoir and the pump.
         by_gauge = down - far * (1 + _GAIN_ERROR * x[3])
-        by_pump = taken - down - math.exp(x[1]) * mean
-        return (
-            _without(by_gauge, np.column_stack([drifts[:, 1:], settling])),
-            _without(by_pump[held], drifts[held]),
-        )
+        shapes = np.column_stack([drifts[:, 1:], settling])
+        sizes = np.linalg.lstsq(shapes, by_gauge)[0]
+        by_pump = taken - down - math.exp(x[1]) * (mean + sizes[-1] * inside * settling)
+        return by_gauge - shapes @ sizes, _without(by_pump[held], drifts[held])
 
     def weighted(x: Array) -> Array:
         gauge, pump = misfits(x)
         return np.concatenate([gauge / scales[0], pump / scales[1], x[2:], [x[1] / _ANY_STORAGE]])
 
-    lag = max(float(np.trapezoid(np.abs(up - down), seconds)), float(seconds[1]))
     slowest, quickest = math.log(1e-3 / seconds[-1]), math.log(100 / seconds[1])
     bounds = [slowest, math.log(1e-3), -3.0, -5.0], [quickest, 7.0, 3.0, 5.0]
     x, scales = np.clip([math.log(1.5 / lag), 0.0, 0.0, 0.0], *bounds), [0.01, 0.01]
@@ -165,9 +168,12 @@ def _thinned(seconds: Array, *columns: Array) -> tuple[Array, ...]:
     return tuple(np.bincount(index, values) / counts for values in (seconds, *columns))
 
 
-def _response(seconds: Array, up: Array, rate: float, share: float) -> tuple[Array, Array, Array]:
-    """The far end's and the core's mean pressure as they follow `up`, and the slowest mode.
+def _response(
+    seconds: Array, up: Array, rate: float, share: float
+) -> tuple[Array, Array, Array, float]:
+    """The far end's and the core's mean pressure as they follow `up`.
 
+    Then come the decay of the slowest mode at the far end, and the core's mean as a share of it.
     `rate` is conductance over the reservoir's storage, and `share` the core's storage over it.
     """
     storage = np.append(np.full(_CELLS, share / _CELLS), 1.0)
@@ -183,4 +189,4 @@ def _response(seconds: Array, up: Array, rate: float, share: float) -> tuple[Arr
         fading = np.expm1(-rates * dt)
         lags[row] = behind = behind * (1 + fading) - rise / dt * fading / rates
     far, mean = (up - lags @ weights for weights in (shapes[-1], shapes[:-1].mean(axis=0)))
-    return far, mean, np.exp(-rates[0] * seconds)
+    return far, mean, np.exp(-rates[0] * seconds), float(shapes[:-1, 0].mean() / shapes[-1, 0])

@@ -33,7 +33,10 @@ _LONGER = 4.0
 _BETTER = 0.7
 """A longer try that leaves more than this share of the doubt is the last."""
 _SOAKING = 1800.0
-_DECAYED = 0.9
+_AT_REST = 0.1
+"""Of the step in pressure."""
+_HALF_TIMES = 4.0
+"""For how many more a decay is followed, once it is half over."""
 _PATIENCE = 900.0
 
 TestNotes = dict[str, str | float]
@@ -114,6 +117,8 @@ class FlowTester:
     def _try(self, test: FlowTest, goal: Goal, spell: float, deadline: float) -> TestNotes:
         config = self._context.rig.config
         self._context.enter("ramping", f"measuring {test.title}")
+        if test.kind == "pressure_decay":
+            self._await_far_end(test, deadline)
         self._readings, start = [], self._elapsed()
         notes: TestNotes = {"kind": test.kind, "start_s": round(start, 3)}
         if test.kind == "skempton":
@@ -199,17 +204,29 @@ class FlowTester:
         if capacity and left < min(volume + 2 * RESERVE * capacity, capacity / 2):
             self._moves.refills.fill_for_flush(None, volume)
 
+    def _await_far_end(self, test: FlowTest, deadline: float) -> None:
+        """Wait, for up to half of the time left, until the reservoir has all but caught up."""
+        context, gauge = self._context, str(downstream_gauge(self._context.rig.config))
+        until, before = (context.now() + deadline) / 2, math.inf
+        while context.now() < until:
+            reading = self._read()
+            gap = reading.channels.get(gauge, math.nan) - (reading.pore or 0.0)
+            if not min(abs(gap), 10 * abs(gap - before)) > _AT_REST * test.drive:
+                return
+            before = gap
+            context.sleep(min(_PATIENCE, until - context.now()))
+
     def _decay(self, test: FlowTest, goal: Goal, deadline: float) -> None:
         context, gauge = self._context, str(downstream_gauge(self._context.rig.config))
         self._hold(SHORTEST_SPELL / 2)
         before, began = self._readings[-1].channels.get(gauge, goal.pore), context.now()
         self._reach(Ramp(test.states(goal)[-1], pores=True))
-        enough = before + _DECAYED * test.drive
-        while self._read().channels.get(gauge, before) < enough and context.now() < deadline:
+        halfway = before + test.drive / 2
+        while self._read().channels.get(gauge, before) < halfway and context.now() < deadline:
             context.sleep(max((context.now() - began) / _READINGS, 1.0))
-        # The tail shows what the room's temperature does to the reservoir.
-        tail = min(context.now() - began, deadline - context.now())
-        self._hold(max(tail, SHORTEST_SPELL / 2))
+        tail = min(_HALF_TIMES * (context.now() - began), deadline - context.now())
+        for _ in range(2):
+            self._hold(max(tail, SHORTEST_SPELL) / 2)
 
 
 def _doubt(found: Slope) -> float:
