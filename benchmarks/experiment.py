@@ -159,7 +159,12 @@ def pores(seed: int) -> Iterator[Found]:
         pore = "5 MPa"
         type = "skempton"
         [[stage]]
-        confining = ["20 MPa", "30 MPa"]"""
+        confining = ["20 MPa", "30 MPa"]
+        [[stage]]
+        pore = "12 MPa" """
+    if seed % 5 == 4:
+        rock = {"preset": "tight", "permeability": "0.002 mD"}
+        sample |= {"porosity": 0.06, "permeability": "0.002 mD"}
     lost: list[float] = []
     true_b: list[float] = []
 

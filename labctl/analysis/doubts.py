@@ -34,7 +34,7 @@ MEANINGS = {
     "slender": "the sample is too slender for a bulk wave, so Vp may read low",
     "not_in_moduli": "the moduli use the other shear wave alone, because it is the sure one",
     "temperature_assumed": "no temperature was measured or stated, so 20 C is assumed",
-    "pore_volume_unresolved": "the pump's volume cannot tell the change in pore volume",
+    "unsaturated": "Skempton's B had not reached the plan's least_b when the operator went on",
     "skempton_unresolved": "the rig cannot tell Skempton's B from its own plumbing",
     "permeability_unresolved": "the permeability is beyond what this test could resolve",
     "not_saturated": "Skempton's B had not reached the plan's value in the time allowed",

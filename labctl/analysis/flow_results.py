@@ -18,6 +18,8 @@ from labctl.store.step import StepRecord
 from labctl.units import ROOM_PRESSURE, ROOM_TEMPERATURE, from_si
 
 _VISCOSITY_ERROR = 0.02
+_THINNING = 0.024
+"""The share of its viscosity that water loses with each kelvin."""
 
 
 def is_resolved(kind: str, found: Slope) -> bool:
@@ -40,7 +42,7 @@ def result_of(
     if sample.diameter is None:
         raise InputError("the sample file gives no diameter")
     gauge = str(test["gauge"]) if "gauge" in test else None
-    temperature = record.conditions.temperature or ROOM_TEMPERATURE
+    temperature, spread = _temperature(series, record)
     inlet, outlet = float(np.nanmax(pores)), record.conditions.pore
     mean = (inlet + outlet) / 2
     if test["kind"] == "steady_flow":
@@ -57,8 +59,21 @@ def result_of(
     )
     area = math.pi * sample.diameter**2 / 4
     darcy = from_si(found.value * swelling * viscosity * sample.length / area, "mD", "permeability")
-    errors = found.sd / found.value, _VISCOSITY_ERROR, 2 * sample.diameter_sd / sample.diameter
+    in_viscosity = math.hypot(_VISCOSITY_ERROR, _THINNING * spread)
+    errors = found.sd / found.value, in_viscosity, 2 * sample.diameter_sd / sample.diameter
     return Slope(darcy, darcy * math.hypot(*errors))
+
+
+def _temperature(series: TimeSeries, record: StepRecord) -> tuple[float, float]:
+    """Its mean and sd during the test. A decay's rate is mostly set in its first half."""
+    seconds = series.seconds
+    logged = series.values.get("temperature", np.full(len(seconds), np.nan))
+    if not (known := np.isfinite(logged)).any():
+        return record.conditions.temperature or ROOM_TEMPERATURE, 0.0
+    share = 0.5 if record.test["kind"] == "pressure_decay" else 1.0
+    times = seconds[0] + np.linspace(0.0, share * np.ptp(seconds), 50)
+    during = np.interp(times, seconds[known], logged[known])
+    return float(during.mean()), float(during.std())
 
 
 def _spells(text: str | float) -> list[tuple[float, float]]:

@@ -30,7 +30,7 @@ from labctl.units import parse_quantity
 MOST_STEPS = 100_000
 STEP_TYPES = ("skempton", "steady_flow", "pressure_decay")
 _KEYS_OF = {
-    "fluid": {"pore_volumes", "volume", "flow", "drive"},
+    "fluid": {"pore_volumes", "volume", "flow", "drive", "saturation"},
     "skempton": {"drive", "within", "least_b"},
     "steady_flow": {"drive", "within", "viscosity", "flow"},
     "pressure_decay": {"drive", "within", "viscosity"},
@@ -177,6 +177,8 @@ class Stage(toml.Table):
 
     wait: str | None = Field(None, min_length=1, max_length=2000)
     fluid: str | None = Field(None, min_length=1, max_length=200)
+    saturation: Fraction | None = Field(None, gt=0)
+    """The share of the pores that the new fluid takes. The fluid before it keeps the rest."""
     pore_volumes: Number | None = Field(None, gt=0, le=1000)
     volume: Volume | None = Field(None, gt=0, le=0.1)
     flow: Flow = Field(1e-6 / 60, gt=0)

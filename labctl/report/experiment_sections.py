@@ -3,18 +3,28 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from labctl.analysis import Results
 from labctl.analysis.static_results import find_statics
+from labctl.report.plot import Curve, Plot, Subplot
 from labctl.report.section import ReportSection, TextTable
 from labctl.report.static_plots import moduli_plot, stress_strain_plot
 from labctl.units import from_si
 
+_FLOW = {
+    "pore_volume_change_ml": "Pore volume change (mL)",
+    "porosity": "Porosity",
+    "skempton_b": "Skempton's B",
+    "permeability_md": "Permeability (mD)",
+}
+_UNRESOLVED = {"skempton_unresolved": "B", "permeability_unresolved": "permeability"}
 _TANGENT = "tangent at 40–60% of the peak"
 
 
 def experiment_sections(results: Results, unit: str) -> list[ReportSection]:
     """`unit` is the unit in which the report gives pressures."""
-    return _statics(results, unit)
+    return [*_statics(results, unit), *_flow(results, unit)]
 
 
 def _with_sd(row: dict[str, Any], key: str, scale: float = 1.0) -> str:
@@ -25,6 +35,29 @@ def _with_sd(row: dict[str, Any], key: str, scale: float = 1.0) -> str:
         return f"{value * scale:.3g}"
     decimals = min(max(1 - math.floor(math.log10(sd * scale)), 0), 9)
     return f"{value * scale:.{decimals}f} ± {sd * scale:.{decimals}f}"
+
+
+def _flow(results: Results, unit: str) -> list[ReportSection]:
+    columns = {key: title for key, title in _FLOW.items() if np.isfinite(results.column(key)).any()}
+    if not columns:
+        return []
+    scale, subplots = from_si(1e6, unit, "pressure"), []
+    pressure = results.column("differential_mpa") * scale
+    for key, title in columns.items():
+        y, sd = results.column(key), results.column(f"{key}_sd")
+        if np.count_nonzero(known := np.isfinite(y)) > 1 and key != "porosity":
+            curve = Curve(title, pressure[known], y[known], sd[known], in_legend=False)
+            subplots.append(Subplot(f"Differential pressure ({unit})", title, [curve]))
+    rows = []
+    for row, differential in zip(results.rows, pressure, strict=True):
+        if any(cells := [_with_sd(row, key) for key in columns]):
+            doubts = [name for word, name in _UNRESOLVED.items() if word in row["flags"]]
+            doubts += ["pore volume"] * bool(row.get("pore_volume_flag"))
+            rows.append([str(row["step"]), f"{differential:.4g}", *cells, ", ".join(doubts)])
+    head = ["Step", f"Differential ({unit})", *columns.values(), "Unresolved"]
+    plots = [Plot("pumps", "From the pore pump's volume and pressure.", subplots)] * bool(subplots)
+    table = TextTable(head, rows, numbers=True)
+    return [ReportSection("Pore volume and flow", [], [], plots, [table])]
 
 
 def _statics(results: Results, unit: str) -> list[ReportSection]:

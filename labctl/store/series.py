@@ -56,7 +56,7 @@ class TimeSeries:
 
 def series_of_readings(readings: Sequence[Reading]) -> TimeSeries:
     """The pressures, pore pump and channels of readings that are still in memory."""
-    names = ("confining", "pore", "axial", "pore_volume")
+    names = ("confining", "pore", "temperature", "pore_volume")
     rows = [{**r.channels, **{name: getattr(r, name) for name in names}} for r in readings]
     values = {
         name: np.array([row.get(name) for row in rows], dtype=np.float64)

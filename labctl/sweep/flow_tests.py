@@ -59,7 +59,9 @@ class FlowTester:
     def run(self, test: FlowTest, goal: Goal, blank: StepRecord) -> StepRecord:
         """Test at `goal`, where the sample has settled. Returns `blank` with the test's notes."""
         context, began, arrived = self._context, self._context.now(), self._elapsed()
-        at = replace(blank, conditions=context.conditions(context.reading()))
+        now = context.conditions(context.reading())
+        stated = blank.conditions.temperature or now.temperature
+        at = replace(blank, conditions=replace(now, temperature=stated))
         while True:
             found, notes = self._best_try(test, goal, at, began + test.within)
             blank = replace(blank, test=notes | {"arrived_s": round(arrived, 3)})

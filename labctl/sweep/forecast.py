@@ -248,7 +248,7 @@ def _sample_warnings(programme: Programme, rig: RigConfig, sample: Sample) -> It
                 f"{pressure_text(trapped)}, which no pump can see: lower temperature_rate."
             )
     dwelling = (s for s in wet if s.after is None and s.ramp is None and s.goal.pore)
-    if step := next((s for s in dwelling if s.longest < lag), None):
+    if step := next((s for s in dwelling if s.longest + 1 < lag), None):
         yield f"The dwell of step {step.number} is shorter than the lag of the core."
     if not programme.plan.unload:
         yield "The plan leaves the rig under pressure at its end."

@@ -12,6 +12,7 @@ from labctl.config.sample import Sample
 from labctl.control.envelope import envelope_of
 from labctl.errors import InputError
 from labctl.events import pressure_text
+from labctl.rockphysics.saturations import after_flush
 from labctl.safety.limits import AXES, Envelope, Goal
 from labctl.sweep.procedures import (
     FlowTest,
@@ -152,8 +153,10 @@ def expand(plan: Plan, rig: RigConfig, sample: Sample, source: str = "plan.toml"
             if stage.wait is not None:
                 items.append(Wait(**vars(now), text=stage.wait))
             if stage.fluid is not None:
+                left = _left_by(stage, now.fluid or sample.fluid)
                 now = replace(now, goal=next(_goals(stage, now.goal)), fluid=stage.fluid)
                 items.append(_flush(stage, now, sample, envelope))
+                now = replace(now, fluid=left)
             elif stage.measures:
                 steps = list(_steps(stage, now, count, plan, _waves(stage, plan, rig)))
                 _check_ramp(stage, steps, rig)
@@ -255,6 +258,13 @@ def _steps(
             ramp=stage.ramp if moving else None,
             proportional=stage.stress_ratio is not None,
         )
+
+
+def _left_by(stage: Stage, former: str) -> str | None:
+    """What the pores hold after the stage's flush."""
+    if stage.fluid is None or stage.saturation in (None, 1.0):
+        return stage.fluid
+    return after_flush("air" if is_dry(former) else former, stage.fluid, stage.saturation or 1.0)
 
 
 def _flush(stage: Stage, now: _Item, sample: Sample, envelope: Envelope) -> Flush:
