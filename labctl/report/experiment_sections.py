@@ -38,8 +38,12 @@ def _with_sd(row: dict[str, Any], key: str, scale: float = 1.0) -> str:
 
 
 def _flow(results: Results, unit: str) -> list[ReportSection]:
-    columns = {key: title for key, title in _FLOW.items() if np.isfinite(results.column(key)).any()}
-    if not columns:
+    columns = {
+        key: title
+        for key, title in _FLOW.items()
+        if any(row.get(key) is not None for row in results.rows)
+    }
+    if not columns.keys() - {"porosity"}:
         return []
     scale, subplots = from_si(1e6, unit, "pressure"), []
     pressure = results.column("differential_mpa") * scale
