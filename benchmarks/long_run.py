@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from benchmarks.common import peak_megabytes
-from labctl import sweep
+from labctl import api
 from labctl.events import Event, StepStored
 
 
@@ -31,11 +31,11 @@ def long_run(steps: int) -> Cost:
             marks.append((time.process_time(), peak_megabytes()))
 
     with tempfile.TemporaryDirectory() as name:
-        folder = sweep.init(name)
+        folder = api.init(name)
         stage = f'confining = "20 to 22 MPa in 11 steps"\npore = "2 MPa"\ncycles = {steps // 20}'
         (folder / "plan.toml").write_text(f'dwell = "10 s"\n[[stage]]\n{stage}', encoding="utf-8")
         files = [folder / f"{kind}.toml" for kind in ("rig", "sample", "plan")]
-        sweep.run_sweep(files[0], files[1], files[2], folder / "run", mark)
+        api.run_sweep(files[0], files[1], files[2], folder / "run", mark)
     costs, tenth = [b[0] - a[0] for a, b in pairwise(marks)], len(marks) // 10
     early, late = (statistics.median(part) for part in (costs[tenth : 2 * tenth], costs[-tenth:]))
     return Cost(early, late, marks[-1][1] - marks[2 * tenth][1], peak_megabytes())

@@ -222,7 +222,9 @@ def _stride(envelope: Envelope, state: SafetyState, axis: Axis, gap: float, whol
     assert state.ramp is not None
     share = state.ramp.rate_share
     rate = limits.rate(gap) * share
-    passed = state.time - max(line.set_at, state.ramp.began - envelope.period)
+    passed = state.time - line.set_at
+    if line.set_at <= state.ramp.began:  # The first increment need not wait for a whole period.
+        passed = min(passed, max(envelope.period, state.time - state.ramp.began))
     seconds = min(passed, max(1.5 * max(envelope.period, line.interval), envelope.guard / rate))
     paced = min(rate * seconds, max(abs(gap) * share * seconds / whole, envelope.guard))
     if axis == "axial" and envelope.ram is not None:

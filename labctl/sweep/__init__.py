@@ -11,8 +11,8 @@ from labctl.sweep.opening import open_bench as open_bench
 from labctl.sweep.opening import open_demo as open_demo
 from labctl.sweep.opening import open_resume as open_resume
 from labctl.sweep.opening import open_run as open_run
-from labctl.sweep.running import demo, resume, run_sweep, unload
+from labctl.sweep.running import demo
 from labctl.sweep.running import finish as finish
 from labctl.sweep.running import record_heads as record_heads
 
-__all__ = ["demo", "init", "resume", "run_sweep", "unload"]
+__all__ = ["demo", "init"]

@@ -14,15 +14,11 @@ from labctl.errors import InputError, LabctlError, RunFault
 from labctl.events import Event, Finished, Prompt, Subscriber
 from labctl.store.run import RunDirectory
 from labctl.sweep.controller import Controller
-from labctl.sweep.files import AnyPath, Source, load_setup, unused_name
-from labctl.sweep.mounting import OtherSample
+from labctl.sweep.files import AnyPath, load_setup, unused_name
 from labctl.sweep.opening import (
-    is_complete,
     open_bench,
     open_demo,
-    open_resume,
     open_run,
-    open_unloading,
 )
 from labctl.trace import Progress
 from labctl.units import format_quantity
@@ -96,53 +92,6 @@ def _concluded(run: Path, finished: Finished) -> Results:
         salvage(run)
         raise RunFault(f"{run}: {finished.message}")
     return finish(run)
-
-
-def run_sweep(
-    rig: AnyPath,
-    sample: Source,
-    plan: Source,
-    out: AnyPath,
-    on_event: Subscriber | None = None,
-    ask: Ask | None = None,
-) -> Results:
-    """Run a plan into the new folder `out`, and return its results.
-
-    `sample` and `plan` are files, or their tables as dicts.
-    `on_event` is given each event, on another thread. `ask` is given each prompt for the operator
-    and returns the answer. Raises `InputError` before anything moves if the files are at fault,
-    and `RunFault`, with the rig held, if the run does not complete.
-    """
-    setup = load_setup(Path(rig), sample, plan)
-    return _concluded(Path(out), drive(open_run(setup, Path(out)), on_event, ask))
-
-
-def resume(run: AnyPath, on_event: Subscriber | None = None, ask: Ask | None = None) -> Results:
-    """Continue an interrupted run. On a finished one, rebuild the results."""
-    run = Path(run)
-    if is_complete(run):
-        return finish(run)
-    try:
-        controller = open_resume(run)
-    except OtherSample as other:
-        # Only a plain yes will do: a script may answer "done" to whatever it is asked.
-        answer = ask and ask(Prompt(id=0, text=f"{other.question} Answer yes or no."))
-        if (answer or "").strip().lower() not in ("y", "yes"):
-            raise
-        controller = open_resume(run, remounted=True)
-    return _concluded(run, drive(controller, on_event, ask))
-
-
-def unload(
-    rig: AnyPath,
-    sample: AnyPath | None = None,
-    on_event: Subscriber | None = None,
-    ask: Ask | None = None,
-) -> None:
-    """Cool a rig and bring it down to room pressure, at the sample's rate if that is given."""
-    controller = open_unloading(Path(rig), None if sample is None else Path(sample))
-    if (finished := drive(controller, on_event, ask)).outcome != "unloaded":
-        raise RunFault(f"{rig}: {finished.message}")
 
 
 def demo(out: AnyPath | None = None, seed: int = 0, on_event: Subscriber | None = None) -> Results:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from labctl import field
-from labctl.sweep import run_sweep
+from labctl.api import run_sweep
 
 RIG = """
 scope = {{ model = "tek-dpo3000" }}

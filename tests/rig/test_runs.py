@@ -5,7 +5,7 @@ import json
 import pytest
 
 from drivers.mock import Server, make_emulator
-from labctl import sweep
+from labctl import api
 from labctl.assembly import open_rig
 from labctl.errors import InputError, RunFault
 from tests.rig.demos import OTHER_RIGS, demo_on
@@ -81,7 +81,7 @@ def by_hand(files, monkeypatch):
                 "acquisition": {"averages": 2},
             }
             plan = 'dwell = "0.1 s"\n[[stage]]\nconfining = "4 MPa"\n'
-            return sweep.run_sweep(*files(plan, **tables), ask=person), asked
+            return api.run_sweep(*files(plan, **tables), ask=person), asked
 
     return run
 
@@ -100,13 +100,13 @@ def test_a_typed_reading_above_the_limit_is_a_fault(by_hand):
 
 def test_a_plan_that_needs_a_missing_pump_is_refused(files):
     with pytest.raises(InputError, match=r"step 1.*needs a pore pump"):
-        sweep.run_sweep(*files(WET, pore_pump=None))
+        api.run_sweep(*files(WET, pore_pump=None))
 
 
 def test_the_wire_log_of_a_run_replays(files, cli, tmp_path, monkeypatch):
     monkeypatch.setattr("labctl.report.write_report", lambda *_, **__: None)
     tables = BRISK | {"wire_log": "wire.jsonl", "zero_times": "p=7us", "switch": None}
-    sweep.run_sweep(*files(WET, **tables))
+    api.run_sweep(*files(WET, **tables))
     lines = (tmp_path / "wire.jsonl").read_text(encoding="ascii").splitlines()
     assert {"set_pressure", "acquire"} <= {json.loads(line).get("method") for line in lines}
     replayed = cli("emulate", "--replay", tmp_path / "wire.jsonl")

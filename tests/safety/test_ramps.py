@@ -87,7 +87,7 @@ def test_a_stale_reading_halts_a_ramp():
     bench.ramp(20, 2)
     assert (bench.wait(10), bench.state.ramp.since) == ([], bench.time)
     bench.silent.clear()
-    assert set_to(bench.poll()) == {"confining": 10.2e6}
+    assert set_to(bench.poll()) == {"confining": 10.3e6}
 
 
 def test_the_jacket_is_seated_first_and_released_last():
@@ -137,7 +137,7 @@ def test_load_goes_on_last_and_comes_off_first():
     bench.ramp(10, 1, None, 4)
     up = path(bench)
     assert {(outer, inner) for outer, inner, ram in up if ram} == {(10, 1)}
-    assert [ram for *_, ram in up if ram][:3] == [2.5, 2.7, 2.9]
+    assert [ram for *_, ram in up if ram][:3] == [2.6, 2.8, 3.0]
     assert up[-1] == (10, 1, 4.5)
     bench.ramp(9, 1)
     down = path(bench)

@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from labctl import sweep
+from labctl import api
 from tests.tui.driving import write_files
 
 
@@ -15,7 +15,7 @@ def _in_a_scratch_folder(tmp_path, monkeypatch):
 @pytest.fixture(scope="session")
 def _swept(tmp_path_factory):
     files = write_files(tmp_path_factory.mktemp("swept"))
-    sweep.run_sweep(files.rig, files.sample, files.plan, files.out)
+    api.run_sweep(files.rig, files.sample, files.plan, files.out)
     return files.out
 
 
