@@ -16,7 +16,7 @@ from labctl.readers import read_trace
 from labctl.trace import Trace, Wave
 from labctl.virtual.plug import PRESETS
 from labctl.virtual.rock import Speeds
-from labctl.virtual.waveforms import Heads, Shot, spike
+from labctl.virtual.waveforms import Heads, WaveformInputs, spike
 from tests.picking.shots import plain_record, random_plug, record
 from transducer_sim import Burst, default_head
 
@@ -151,7 +151,7 @@ def rig_traces(count: int, seed: int) -> Iterator[Labelled]:
             (Burst(frequency, amplitude=10), spike(20, frequency)),
         )
         speeds = Speeds(vp, vs, vs, random.uniform(1200, 7800))
-        shot = Shot(wave, drive[random.integers(2)], plug, speeds, 60e6, 293.0)
+        shot = WaveformInputs(wave, drive[random.integers(2)], plug, speeds, 60e6, 293.0)
         zeros = {"p": 2 * head.delay("p"), "s1": 2 * head.delay("s")}
         times = {"p": zeros["p"] + length / vp, "s1": zeros["s1"] + length / vs}
         dt = times[wave] * random.uniform(1.5, 3) / 2500

@@ -62,7 +62,7 @@ _Picks = dict[Wave, list[Pick | None]]
 _Picked = tuple[Standard, _Picks]
 
 
-class _Curve(NamedTuple):
+class _StandardTimes(NamedTuple):
     """One feature's time on one standard, by rising pressure."""
 
     standard: Standard
@@ -181,7 +181,7 @@ def _pick(standard: Standard) -> _Picks:
 
 def _curve(
     standard: Standard, wave: Wave, feature: Feature, picks: Sequence[Pick | None]
-) -> _Curve | None:
+) -> _StandardTimes | None:
     found = []
     for step, pick in zip(standard.steps, picks, strict=True):
         time, sd = feature_time(pick, feature)
@@ -210,7 +210,9 @@ def _curve(
     # Repeats share the error of the onset, so averaging them does not shrink the sd.
     means = np.array([np.mean(level, axis=0) for level in levels])
     scatter = np.array([np.std(level, axis=0)[1] for level in levels])
-    return _Curve(standard, means[:, 0], means[:, 1], np.hypot(means[:, 2], scatter), means[:, 3])
+    return _StandardTimes(
+        standard, means[:, 0], means[:, 1], np.hypot(means[:, 2], scatter), means[:, 3]
+    )
 
 
 class _Line(NamedTuple):
@@ -225,7 +227,7 @@ class _Line(NamedTuple):
 
 
 def _fit(
-    curves: Sequence[_Curve], wave: Wave, feature: Feature
+    curves: Sequence[_StandardTimes], wave: Wave, feature: Feature
 ) -> tuple[list[ZeroTime], _Line | None]:
     """The zero time at each pressure, and the line at the highest, where coupling is best."""
     lengths = np.array([curve.standard.length for curve in curves])

@@ -7,7 +7,7 @@ from typing import Any
 
 from drivers.roles import Heater, Pulser, Pump, Scope, Sensor, Switch
 from labctl.bench import acquisition
-from labctl.bench.surroundings import Surroundings
+from labctl.bench.surroundings import RigSurroundings
 from labctl.clock import RigClock
 from labctl.config.rig import RigConfig
 from labctl.errors import InputError
@@ -26,7 +26,7 @@ class Rig:
         instruments: Mapping[str, Any],
         frequencies: Mapping[Wave, float],
         length: float | None = None,
-        surroundings: Surroundings | None = None,
+        surroundings: RigSurroundings | None = None,
     ) -> None:
         self.config, self.clock, self.waves = config, clock, config.waves
         self.instruments = instruments
@@ -46,7 +46,7 @@ class Rig:
             if name.startswith("sensors.")
         }
         self.identities: dict[str, str] = {name: i.identity for name, i in instruments.items()}
-        self.surroundings = surroundings or Surroundings()
+        self.surroundings = surroundings or RigSurroundings()
         self._excitation = acquisition.Excitation(config, self.pulser, self.switch, frequencies)
         self._framer = (
             None if self.scope is None else acquisition.Framer(config, self.scope, length)

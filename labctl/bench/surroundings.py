@@ -8,10 +8,10 @@ TRUTH = "truth.csv"
 """If a run has this file, a virtual rig adds the true velocities of each step to it."""
 
 
-class Surroundings:
-    """Those of a real rig, where a person turns the valves and nothing more is to be known.
+class RigSurroundings:
+    """What lies outside the instruments. On a real rig, a person turns the valves.
 
-    A virtual rig overrides each of these, so that no other code need ask which it has.
+    A virtual rig overrides each method, so that no other code need ask which kind of rig it has.
     """
 
     answers_prompts = False

@@ -27,7 +27,7 @@ class Difference:
 
 
 @dataclass(frozen=True, eq=False)
-class _Traces:
+class _NamedTraces:
     """A file's traces by name, on one time axis."""
 
     time: Array
@@ -62,7 +62,7 @@ def compare_traces(
     return found
 
 
-def _read(path: Path) -> _Traces:
+def _read(path: Path) -> _NamedTraces:
     """A table with a time column and its unit, as `model gather` writes; or any scope file."""
     try:
         table = read_table(path, expect=("time", "twt"))
@@ -71,7 +71,9 @@ def _read(path: Path) -> _Traces:
         column = None
     if column is None or column.unit is None:
         trace = read_trace(path, warn=partial(warnings.warn, category=rockphysics.RangeWarning))
-        return _Traces(trace.t0 + trace.dt * np.arange(len(trace.volts)), {"trace": trace.volts})
+        return _NamedTraces(
+            trace.t0 + trace.dt * np.arange(len(trace.volts)), {"trace": trace.volts}
+        )
     time = table.quantity(column, "time", required=True)
     others = [each for each in table.columns if each != column]
     if time.size < _FEWEST or not others:
@@ -80,4 +82,4 @@ def _read(path: Path) -> _Traces:
     if (uneven := abs(steps - np.median(steps)) >= 0.25 * np.median(steps)).any():
         place = table.place(int(uneven.argmax()) + 1, column)
         raise InputError(f"{place}: the times do not rise evenly")
-    return _Traces(time, {each.header: table.numbers(each, required=True) for each in others})
+    return _NamedTraces(time, {each.header: table.numbers(each, required=True) for each in others})

@@ -82,7 +82,7 @@ def process_walkaway(
     if clear.sum() < len(clear) / 2:
         raise InputError(f"{survey.path}: the direct wave is not near the times that --model gives")
     caution(~clear, "there is no direct wave near the model's time at an offset of {:g} m", offset)
-    reader = _Reader(
+    reader = _ReflectionReader(
         layers,
         axis,
         span,
@@ -153,7 +153,7 @@ def _flat_layers(model: Layers, reflector: float) -> FlatLayers:
 
 
 @dataclass(frozen=True, eq=False)
-class _Reader:
+class _ReflectionReader:
     """Reads a reflection from any depth off the rotated traces."""
 
     layers: FlatLayers
@@ -188,7 +188,7 @@ class _Reader:
 
 
 def _images(
-    reader: _Reader, side: Array, earliest: Array, reflector: float, progress: Progress
+    reader: _ReflectionReader, side: Array, earliest: Array, reflector: float, progress: Progress
 ) -> tuple[Array, Array, dict[str, Array]]:
     """The mean amplitude in each bin of distance and depth: the VSP-CDP transform."""
     top = np.ceil(reader.depth.min())

@@ -63,7 +63,7 @@ class Attenuation:
 
 
 @dataclass(frozen=True)
-class _Slope:
+class _RatioLine:
     """The straight line through a spectral ratio."""
 
     t_star: float
@@ -197,7 +197,7 @@ class _Pulses:
         lag = (vertex(match, int(match.argmax())) - reach) * self._dt
         return np.fft.irfft(spectrum * np.exp(-2j * np.pi * f * lag))
 
-    def fit(self, share: float, band: Band | None) -> _Slope | None:
+    def fit(self, share: float, band: Band | None) -> _RatioLine | None:
         length = min(share * self._length, self._room)
         if length < self._period:
             return None
@@ -223,7 +223,7 @@ class _Pulses:
         excess = max(np.mean(weight * left**2) * independent / max(independent - 2, 1), 1.0)
         sd = np.sqrt(excess * len(f) / independent / (weight @ x**2)) / np.pi
         misfit = np.sqrt(max(np.average(left**2 - noise, weights=weight), 0.0))
-        return _Slope(t_star, float(sd), float(misfit), f, np.pi * t_star * f + left)
+        return _RatioLine(t_star, float(sd), float(misfit), f, np.pi * t_star * f + left)
 
     def _band(self, own: Array, standard: Array, noises: list[float], band: Band | None) -> slice:
         """As asked, or the unbroken stretch about the common peak where both are strong."""

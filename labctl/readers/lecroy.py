@@ -13,7 +13,7 @@ _EXTREMA = 6
 
 
 @dataclass(frozen=True)
-class _Template:
+class _DescriptorOffsets:
     """Offsets from the start of the descriptor."""
 
     block_lengths: tuple[int, ...]
@@ -27,8 +27,8 @@ class _Template:
     record_type: int
 
 
-_VERSION_1 = _Template((36, 40, 44), 44, 48, 108, 120, 134, 154, 270)
-_VERSION_2 = _Template((36, 40, 44, 48, 52, 56), 48, 60, 144, 156, 176, 196, 316)
+_VERSION_1 = _DescriptorOffsets((36, 40, 44), 44, 48, 108, 120, 134, 154, 270)
+_VERSION_2 = _DescriptorOffsets((36, 40, 44, 48, 52, 56), 48, 60, 144, 156, 176, 196, 316)
 
 
 def matches(head: bytes) -> bool:

@@ -9,7 +9,7 @@ from typing import Any, Self, TypeVar
 
 from drivers.errors import LinkError
 from labctl import assembly
-from labctl.bench.surroundings import Surroundings
+from labctl.bench.surroundings import RigSurroundings
 from labctl.bench.tasks import Task
 from labctl.config.rig import parse_rig
 from labctl.config.virtual import FaultConfig
@@ -54,7 +54,7 @@ class _Tapped:
         return call
 
 
-class _Watched(Surroundings):
+class _Watched(RigSurroundings):
     """The lab's own, with a word to the rehearsal at each stored step."""
 
     def __init__(self, rehearsal: "Rehearsal") -> None:

@@ -19,7 +19,7 @@ from labctl.store.run import PLAN
 from labctl.tui.attention import Attention
 from labctl.tui.browse import Browser, is_run
 from labctl.tui.commands import DESCRIPTIONS, RigCommands
-from labctl.tui.dialogs import Choice, ChoiceDialog, Reader, confirmation
+from labctl.tui.dialogs import ChoiceDialog, DialogButton, TextDialog, confirmation
 from labctl.tui.help import help_text
 from labctl.tui.keybar import SAFETY_KEYS
 from labctl.tui.leaving import Leaving
@@ -94,10 +94,10 @@ class LabApp(App[None]):
         self.push_screen(self.page)
         if self._welcome:
             choices = [
-                Choice("d", "Demo sweep", self.action_demo),
-                Choice("b", "Bench", self.action_connect),
-                Choice("s", "Set-up", partial(self.action_page, "setup")),
-                Choice("o", "Open a run", self.action_open_run),
+                DialogButton("d", "Demo sweep", self.action_demo),
+                DialogButton("b", "Bench", self.action_connect),
+                DialogButton("s", "Set-up", partial(self.action_page, "setup")),
+                DialogButton("o", "Open a run", self.action_open_run),
             ]
             warnings = [
                 f"! {rig['run'] or rig['rig']}: {rig['warning']}\n\n"
@@ -126,7 +126,7 @@ class LabApp(App[None]):
         if self.page.is_mounted:
             self.page.poll()
         while station.problems:
-            self.push_screen(ChoiceDialog(*station.problems.popleft(), [Choice("o", "OK")]))
+            self.push_screen(ChoiceDialog(*station.problems.popleft(), [DialogButton("o", "OK")]))
         while station.questions and not station.connecting:
             question, job = station.questions.popleft()
             begin = partial(self._begin, job)
@@ -246,7 +246,7 @@ class LabApp(App[None]):
     def action_events(self) -> None:
         unit = self.station.unit.name
         rows = [log_line(*entry, unit, dated=True) for entry in reversed(self.station.board.log)]
-        self.push_screen(Reader("Events, newest first", lines(rows) if rows else "None yet."))
+        self.push_screen(TextDialog("Events, newest first", lines(rows) if rows else "None yet."))
 
     def action_axis(self) -> None:
         self.station.axis = next_axis(list(self.station.board.rows.values()), self.station.axis)
@@ -264,7 +264,7 @@ class LabApp(App[None]):
         self.theme = LIGHT.name if self.current_theme.dark else DARK.name
 
     def action_help(self) -> None:
-        self.push_screen(Reader("Keys", help_text(PAGES[str(self.page.name)])))
+        self.push_screen(TextDialog("Keys", help_text(PAGES[str(self.page.name)])))
 
     async def action_quit(self) -> None:
         self._leaving.ask()

@@ -12,7 +12,14 @@ from labctl.control.commands import Answer
 from labctl.events import Alarm, Prompt
 from labctl.service.control import operator_name
 from labctl.tui.commands import RigCommands
-from labctl.tui.dialogs import Choice, ChoiceDialog, Confirmation, Dialog, FormDialog, FormField
+from labctl.tui.dialogs import (
+    ChoiceDialog,
+    Confirmation,
+    Dialog,
+    DialogButton,
+    FormDialog,
+    FormField,
+)
 from labctl.tui.keybar import SAFETY_KEYS
 from labctl.tui.panels.panel import lines
 from labctl.tui.station import Station
@@ -27,7 +34,7 @@ _EXAMPLES = {"pressure": "like 10 MPa", "temperature": "like 21 C", "file": "the
 class AlarmDialog(ChoiceDialog):
     """The alarms that stand, each with the time at which it sounded."""
 
-    def __init__(self, alarms: list[tuple[str, Alarm]], choices: list[Choice]) -> None:
+    def __init__(self, alarms: list[tuple[str, Alarm]], choices: list[DialogButton]) -> None:
         parts = []
         for when, alarm in reversed(alarms):
             for heading, text in (
@@ -110,10 +117,10 @@ class Attention:
         self._app.push_screen(dialog)
 
     def _alarm_dialog(self) -> Dialog[Any]:
-        choices = [Choice("a", "Acknowledge", self._commands.acknowledge)]
+        choices = [DialogButton("a", "Acknowledge", self._commands.acknowledge)]
         if self._station.session is not None:
-            choices.append(Choice("u", "Unload…", self._commands.unload))
-            choices.append(Choice("c", "Continue…", self._commands.proceed))
+            choices.append(DialogButton("u", "Unload…", self._commands.unload))
+            choices.append(DialogButton("c", "Continue…", self._commands.proceed))
         board = self._station.board
         alarms = [(moment(board.time_of_day(a.time), a.time), a) for a in board.alarms]
         return AlarmDialog(alarms, choices)
@@ -127,7 +134,7 @@ class Attention:
 
         if prompt.wants == "confirmation":
             done = partial(self._commands.attempt, answer)
-            choices = [Choice("n", "Not yet"), Choice("y", "Yes, it is done", done)]
+            choices = [DialogButton("n", "Not yet"), DialogButton("y", "Yes, it is done", done)]
             return ChoiceDialog(title, prompt.text, choices)
         question = FormField("answer", prompt.wants.capitalize(), _EXAMPLES.get(prompt.wants, ""))
         return FormDialog(title, prompt.text, [question], answer)

@@ -65,7 +65,7 @@ class Dialog(ModalScreen[Answer | None], Generic[Answer]):
         self.query_one("#text").scroll_relative(y=rows, animate=False)
 
 
-class Reader(Dialog[None]):
+class TextDialog(Dialog[None]):
     """A long text to scroll through."""
 
     BINDINGS: ClassVar[list[BindingType]] = [
@@ -78,7 +78,7 @@ class Reader(Dialog[None]):
 
 
 @dataclass(frozen=True)
-class Choice:
+class DialogButton:
     """A key and button of a dialog, and what it does."""
 
     key: str
@@ -96,7 +96,7 @@ class ChoiceDialog(Dialog[None]):
         Binding("down", "scroll(1)", show=False),
     ]
 
-    def __init__(self, title: str, text: str | Content, choices: Sequence[Choice]) -> None:
+    def __init__(self, title: str, text: str | Content, choices: Sequence[DialogButton]) -> None:
         super().__init__(title, text)
         self._choices = choices
         for index, choice in enumerate(choices):
@@ -120,7 +120,9 @@ class Confirmation(ChoiceDialog):
 
 
 def confirmation(title: str, text: str, verb: str, action: Callable[[], object]) -> ChoiceDialog:
-    return Confirmation(title, text, [Choice("n", "No"), Choice("y", f"Yes, {verb}", action)])
+    return Confirmation(
+        title, text, [DialogButton("n", "No"), DialogButton("y", f"Yes, {verb}", action)]
+    )
 
 
 @dataclass(frozen=True)

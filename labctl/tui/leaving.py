@@ -7,7 +7,7 @@ from textual.app import App
 
 from labctl.control.commands import Command, Hold, Stop, Unload
 from labctl.tui.commands import RigCommands
-from labctl.tui.dialogs import Choice, ChoiceDialog
+from labctl.tui.dialogs import ChoiceDialog, DialogButton
 from labctl.tui.station import Station
 
 
@@ -46,11 +46,11 @@ class Leaving:
             "Stop         Motors and heat off, with the pressure shut in."
         )
         choices = [
-            Choice("n", "Stay"),
-            *[Choice("d", "Detach", self._app.exit)] * station.served,
-            Choice("l", "Leave held", self._leave_held),
-            Choice("u", "Unload", partial(self._after, Unload(), "unloading")),
-            Choice("s", "Stop", partial(self._after, Stop(), "stopped")),
+            DialogButton("n", "Stay"),
+            *[DialogButton("d", "Detach", self._app.exit)] * station.served,
+            DialogButton("l", "Leave held", self._leave_held),
+            DialogButton("u", "Unload", partial(self._after, Unload(), "unloading")),
+            DialogButton("s", "Stop", partial(self._after, Stop(), "stopped")),
         ]
         return ChoiceDialog("Quit, and leave the rig how?", text, choices)
 

@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from labctl.atomic import write_atomic
-from labctl.bench.surroundings import TRUTH, Surroundings
+from labctl.bench.surroundings import TRUTH, RigSurroundings
 from labctl.errors import RunFault
 from labctl.trace import WAVES, Wave
 from labctl.units import ZERO_CELSIUS
@@ -19,7 +19,7 @@ _SUMMARY = "truth.json"
 _FORMAT_VERSION = 1
 
 
-class VirtualSurroundings(Surroundings, ABC):
+class VirtualSurroundings(RigSurroundings, ABC):
     """The part that a virtual rig in this process and one in another have in common."""
 
     @abstractmethod

@@ -30,7 +30,7 @@ _CROSSTALK_DECAY = 0.3
 """In periods of the crystal."""
 
 
-class Shot(NamedTuple):
+class WaveformInputs(NamedTuple):
     """All that a clean waveform depends on."""
 
     wave: Wave
@@ -46,7 +46,7 @@ def _solved(head: Head, temperature: float | None, kind: Kind, dt: float, count:
     return PitchCatch(head if temperature is None else head.at(temperature), kind, dt, count)
 
 
-def _rock(shot: Shot, kind: Kind, velocity: float, frequency: float) -> Layer | None:
+def _rock(shot: WaveformInputs, kind: Kind, velocity: float, frequency: float) -> Layer | None:
     """With constant Q, speed rises with frequency. `velocity` is that of a pulse: the group's."""
     plug = shot.plug
     q = plug.qp if kind == "p" else plug.qs
@@ -63,14 +63,20 @@ class Heads:
         self.reseed(seed)
         self.frequency = max(map(head.resonance, head.waves))
         self._dt = 1 / (_SAMPLES_PER_PERIOD * self.frequency)
-        self._clean: dict[Wave, tuple[Shot, Volts, Volts]] = {}
+        self._clean: dict[Wave, tuple[WaveformInputs, Volts, Volts]] = {}
         self._sampled: tuple[object, Volts] = (None, np.zeros(0))
 
     def reseed(self, seed: int) -> None:
         self._random = np.random.default_rng(seed)
 
     def record(
-        self, shots: list[Shot], rate: float, t0: float, dt: float, count: int, averages: int
+        self,
+        shots: list[WaveformInputs],
+        rate: float,
+        t0: float,
+        dt: float,
+        count: int,
+        averages: int,
     ) -> Volts:
         """The mean of `averages` noisy records of all of `shots` at once, fired at `rate`."""
         if self._sampled[0] != (key := (shots, rate, t0, dt, count)):
@@ -84,7 +90,7 @@ class Heads:
         noise = self._random.standard_normal(count, dtype=np.float32)
         return self._sampled[1] + noise * np.float32(self._config.noise / math.sqrt(averages))
 
-    def _waveform(self, shot: Shot) -> tuple[Volts, Volts]:
+    def _waveform(self, shot: WaveformInputs) -> tuple[Volts, Volts]:
         known = self._clean.get(shot.wave)
         if known is None or known[0] != shot:
             known = self._clean[shot.wave] = (shot, *self._synthesise(shot))
@@ -94,14 +100,16 @@ class Heads:
         degree = round(temperature - ZERO_CELSIUS) + ZERO_CELSIUS if self._warms else None
         return _solved(self._head, degree, kind, self._dt, samples)
 
-    def _samples(self, shot: Shot) -> int:
+    def _samples(self, shot: WaveformInputs) -> int:
         """Enough for twice the time of the arrival, and the ringing after it."""
         head, speed = self._head, shot.speeds.p if shot.wave == "p" else shot.speeds.slow
         arrival = 2 * head.delay("p" if shot.wave == "p" else "s") + shot.plug.length / speed
         span = 2.2 * arrival + shot.drive.duration + 15 / min(map(head.resonance, head.waves))
         return min(1000 * math.ceil(span / self._dt / 1000), _MOST_SAMPLES)
 
-    def _later(self, shot: Shot, kind: Kind, speed: float, share: float, samples: int) -> Volts:
+    def _later(
+        self, shot: WaveformInputs, kind: Kind, speed: float, share: float, samples: int
+    ) -> Volts:
         """A train of impulses: the direct wave's `share`, and then its copies."""
         plug, seed = shot.plug, WAVES.index(shot.wave)
         if not plug.length:
@@ -118,7 +126,7 @@ class Heads:
         impulses[0] += share
         return impulses
 
-    def _synthesise(self, shot: Shot) -> tuple[Volts, Volts]:
+    def _synthesise(self, shot: WaveformInputs) -> tuple[Volts, Volts]:
         plug, speeds, config = shot.plug, shot.speeds, self._config
         samples = self._samples(shot)
         aligned = math.cos(plug.fast_direction) ** 2
@@ -149,7 +157,10 @@ class Probe:
     """The scope emulator's `Signal`."""
 
     def __init__(
-        self, heads: Heads, pulse_rate: Callable[[], float], shots: Callable[[int], list[Shot]]
+        self,
+        heads: Heads,
+        pulse_rate: Callable[[], float],
+        shots: Callable[[int], list[WaveformInputs]],
     ) -> None:
         self._heads, self._pulse_rate, self._shots = heads, pulse_rate, shots
 

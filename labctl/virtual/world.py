@@ -18,7 +18,7 @@ from labctl.virtual.sensors import Sensed, VirtualSensors
 from labctl.virtual.strains import Deformation
 from labctl.virtual.truth import Extremes, Truth
 from labctl.virtual.vessel import Vessel
-from labctl.virtual.waveforms import Heads, Probe, Shot
+from labctl.virtual.waveforms import Heads, Probe, WaveformInputs
 
 
 class World:
@@ -117,7 +117,7 @@ class World:
     def _pulse_rate(self) -> float:
         return self.instruments.pulse_rate()
 
-    def _shots(self, channel: int) -> list[Shot]:
+    def _shots(self, channel: int) -> list[WaveformInputs]:
         if (drive := self.instruments.drive(self._frequency)) is None:
             return []
         waves = [
@@ -126,7 +126,7 @@ class World:
         speeds, plug = self._speeds_now(), self.rock.plug
         self.shots |= {wave: self.rock.by_wave(speeds)[wave] for wave in waves}
         state = round(self.hydraulics.confining, -4), round(self.instruments.oven.temperature, 1)
-        return [Shot(wave, drive, plug, speeds, *state) for wave in waves]
+        return [WaveformInputs(wave, drive, plug, speeds, *state) for wave in waves]
 
     def truth(self) -> Truth:
         hydraulics, rock, temperature = (

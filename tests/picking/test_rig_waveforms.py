@@ -10,7 +10,7 @@ from labctl.picking import pick_sweep, time_shift
 from labctl.trace import WAVES, Trace
 from labctl.virtual.plug import PRESETS
 from labctl.virtual.rock import Speeds, VirtualRock
-from labctl.virtual.waveforms import Heads, Shot
+from labctl.virtual.waveforms import Heads, WaveformInputs
 from transducer_sim import Burst, default_head
 
 SPEEDS = Speeds(4000.0, 2400.0, 2350.0, 2300.0)
@@ -19,7 +19,7 @@ HEAD, ROCK = default_head(1e6), PRESETS["sandstone"]
 
 def recorded(wave, plug=ROCK, **signal):
     heads = Heads(HEAD, False, SignalConfig.model_construct(**signal), 0)
-    shot = Shot(wave, Burst(1e6, amplitude=10), plug, SPEEDS, 50e6, 293.0)
+    shot = WaveformInputs(wave, Burst(1e6, amplitude=10), plug, SPEEDS, 50e6, 293.0)
     return Trace(heads.record([shot], 100.0, -5e-6, 1e-8, 10_000, 64), -5e-6, 1e-8)
 
 

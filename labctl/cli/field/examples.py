@@ -3,13 +3,13 @@
 from pathlib import Path
 
 from labctl.cli.field import options
-from labctl.cli.model.options import Args, Choices, Command, Result
+from labctl.cli.model.options import Args, Choices, Result, Subcommand
 from labctl.errors import InputError
 
 _NAMES = ("simulator", "timelapse", "vpvs", "psei", "vsp", "walkaway")
 
 
-class _Example(Command):
+class _Example(Subcommand):
     """The one sub-command of `labctl field` that draws nothing."""
 
     group = "field"

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from labctl.cli.model.options import Args, Choices, Command, Result, forbid, require
+from labctl.cli.model.options import Args, Choices, Result, Subcommand, forbid, require
 from labctl.errors import InputError
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ _BYTES = {"inline": 189, "crossline": 193, "x": 181, "y": 185, "depth": 41}
 SPAN = {"nargs": 2, "metavar": ("FROM", "TO")}
 
 
-class Method(Command):
+class Method(Subcommand):
     """One sub-command of `labctl field`. It writes into `--out`."""
 
     group = "field"

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from labctl.cli.model import options, runs
-from labctl.cli.model.options import Args, Choices, Command, Result, any_of, forbid, require
+from labctl.cli.model.options import Args, Choices, Result, Subcommand, any_of, forbid, require
 from labctl.errors import InputError
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ _PORES = ("k_fluid", "k_mineral", "porosity")
 
 def configure(choices: Choices) -> None:
     rock = "--bulk 15GPa --shear 10.4GPa --density 2040kg/m3"
-    command = Command(
+    command = Subcommand(
         choices,
         "cracks",
         cracks,
@@ -41,19 +41,19 @@ def configure(choices: Choices) -> None:
     _add_common(command)
 
     speeds = "--vp-0 3000m/s --vp-45 3200m/s --vp-90 3600m/s --vs-0 1600m/s --vsh-90 1950m/s"
-    command = Command(choices, "plugs", plugs, f"{speeds} --density 2400kg/m3")
+    command = Subcommand(choices, "plugs", plugs, f"{speeds} --density 2400kg/m3")
     for name, text in _PLUGS.items():
         command.need(f"--{name.replace('_', '-')}", "velocity", text)
     command.need("--density", "rock_density", "bulk density")
     command.value("--fluid-density", "density", "with --k-fluid, where the plugs were dry")
     _add_common(command)
 
-    command = Command(choices, "backus", backus, "well.las --top 1400m --bottom 1430m")
+    command = Subcommand(choices, "backus", backus, "well.las --top 1400m --bottom 1430m")
     command.layers()
     command.plot("phase velocities against angle")
 
 
-def _add_common(command: Command) -> None:
+def _add_common(command: Subcommand) -> None:
     command.value("--k-fluid", "modulus", "saturate with this fluid, by Brown and Korringa")
     command.value("--k-mineral", "modulus", "for that")
     command.value("--porosity", "fraction", "for that")

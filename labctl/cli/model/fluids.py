@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 from labctl.cli.model.options import (
     Args,
     Choices,
-    Command,
     Result,
+    Subcommand,
     any_of,
     forbid,
     read_all,
@@ -24,7 +24,7 @@ _COMPOSITION = ("salinity", "api", "gas_oil_ratio", "gas_gravity", "co2", *_BY_M
 
 def configure(choices: Choices) -> None:
     state = "--pressure 18MPa --temperature 63C"
-    command = Command(
+    command = Subcommand(
         choices,
         "fluid",
         fluid,
@@ -49,7 +49,7 @@ def configure(choices: Choices) -> None:
     command.value("--glass-shear", "modulus", "of heavy oil at high frequency (default 1GPa)")
     command.value("--exponent", "number", "Cole and Cole's, for heavy oil (default 0.6)")
 
-    command = Command(
+    command = Subcommand(
         choices,
         "mix",
         mix,

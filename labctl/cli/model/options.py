@@ -73,7 +73,7 @@ def read(text: str, kind: str) -> float:
     return value
 
 
-class Command:
+class Subcommand:
     """One sub-command. The docstring of the function that computes it is its help."""
 
     group = "model"

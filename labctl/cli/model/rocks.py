@@ -1,24 +1,24 @@
 """`labctl model moduli`, `bounds`, `frame`, `gassmann`, `solid-host` and `vs`."""
 
 from labctl.cli.model import options
-from labctl.cli.model.options import Args, Choices, Command, Result, any_of, forbid, require
+from labctl.cli.model.options import Args, Choices, Result, Subcommand, any_of, forbid, require
 
 _MEASURED = ("vp", "vs", "density")
 _FRAME = ("k_dry", "shear", "grain_density")
 
 
 def configure(choices: Choices) -> None:
-    command = Command(choices, "moduli", moduli, "--vp 3020m/s --vs 1550m/s --density 2130kg/m3")
+    command = Subcommand(choices, "moduli", moduli, "--vp 3020m/s --vs 1550m/s --density 2130kg/m3")
     command.need("--vp", "velocity", "P velocity")
     command.need("--vs", "velocity", "S velocity")
     command.need("--density", "rock_density", "bulk density")
 
-    command = Command(choices, "bounds", bounds, "--part 0.8 37GPa 44GPa --part 0.2 21GPa 7GPa")
+    command = Subcommand(choices, "bounds", bounds, "--part 0.8 37GPa 44GPa --part 0.2 21GPa 7GPa")
     names = ("FRACTION", "BULK", "SHEAR")
     command.add("--part", nargs=3, action="append", required=True, metavar=names, help="for each")
 
     mineral = "--k-mineral 39GPa --shear-mineral 27GPa --porosity 0.31"
-    command = Command(
+    command = Subcommand(
         choices,
         "frame",
         frame,
@@ -32,7 +32,7 @@ def configure(choices: Choices) -> None:
     command.value("--to-porosity", "fraction", "move the measured frame to this porosity")
 
     _configure_substitution(choices, mineral)
-    command = Command(
+    command = Subcommand(
         choices,
         "vs",
         shear_velocity,
@@ -51,24 +51,24 @@ def configure(choices: Choices) -> None:
     command.value("--brine-density", "density", "of that brine", default="1030kg/m3")
 
 
-def _add_mineral(command: Command) -> None:
+def _add_mineral(command: Subcommand) -> None:
     command.need("--k-mineral", "modulus", "the grains' bulk modulus")
     command.need("--porosity", "fraction", "such as 0.29")
 
 
-def _add_frame(command: Command) -> None:
+def _add_frame(command: Subcommand) -> None:
     command.value("--k-dry", "modulus", "the dry frame's bulk modulus")
     command.value("--shear", "modulus", "the dry frame's shear modulus")
 
 
-def _add_filling(command: Command) -> None:
+def _add_filling(command: Subcommand) -> None:
     command.need("--k-fluid", "modulus", "the pore fluid's bulk modulus")
     command.need("--fluid-density", "density", "the pore fluid's density")
 
 
 def _configure_substitution(choices: Choices, mineral: str) -> None:
     marly = "--k-mineral 83GPa --porosity 0.29 --k-fluid 1.343GPa --fluid-density 831kg/m3"
-    command = Command(
+    command = Subcommand(
         choices,
         "gassmann",
         gassmann,
@@ -87,7 +87,7 @@ def _configure_substitution(choices: Choices, mineral: str) -> None:
     command.value("--to-fluid-density", "density", "the density of that fluid")
 
     oil = "--k-fluid 2.2166GPa --shear-fluid 0.6GPa --fluid-density 1010kg/m3"
-    command = Command(choices, "solid-host", solid_host, f"{mineral} {oil}")
+    command = Subcommand(choices, "solid-host", solid_host, f"{mineral} {oil}")
     _add_mineral(command)
     command.need("--shear-mineral", "modulus", "the grains' shear modulus")
     command.value("--grain-density", "rock_density", "of the grains", default="2650kg/m3")

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from labctl.cli.model.options import Args, Choices, Command, Result, any_of, as_rows, require
+from labctl.cli.model.options import Args, Choices, Result, Subcommand, any_of, as_rows, require
 from labctl.cli.output import progress_bar
 from labctl.errors import InputError
 
@@ -18,7 +18,7 @@ _PARAMETERS = {"scale": ("scale_mpa", 1e-6), "slope": ("slope_per_mpa", 1e6)}
 
 
 def configure(choices: Choices) -> None:
-    command = Command(
+    command = Subcommand(
         choices,
         "fit",
         fit,
@@ -35,10 +35,10 @@ def configure(choices: Choices) -> None:
     command.value("--log-vs", "velocity", "likewise for Vs")
     command.plot("points, laws and bands")
 
-    command = Command(choices, "stress", stress, "brine-run")
+    command = Subcommand(choices, "stress", stress, "brine-run")
     command.add("run", type=Path, metavar="RUN", help="a saturated run")
 
-    command = Command(choices, "compare", compare, "dry-run brine-run --plot gassmann.svg")
+    command = Subcommand(choices, "compare", compare, "dry-run brine-run --plot gassmann.svg")
     command.add("dry", type=Path, metavar="DRY", help="the dry run")
     command.add("saturated", type=Path, nargs="?", metavar="SATURATED", help="if it is another")
     command.value("--k-mineral", "modulus", "in place of the sample file's mineral_modulus")

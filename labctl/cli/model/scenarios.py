@@ -2,20 +2,20 @@
 
 from pathlib import Path
 
-from labctl.cli.model.options import Args, Choices, Command, Result, keep_apart
+from labctl.cli.model.options import Args, Choices, Result, Subcommand, keep_apart
 from labctl.cli.output import progress_bar
 
 _EXAMPLE = "examples/scenarios/weyburn.toml"
 
 
 def configure(choices: Choices) -> None:
-    command = Command(choices, "scenario", scenario, f"{_EXAMPLE} --out weyburn-4d")
+    command = Subcommand(choices, "scenario", scenario, f"{_EXAMPLE} --out weyburn-4d")
     command.add("scenario", type=Path, metavar="FILE", help="the scenario file")
     command.add("--out", type=Path, metavar="DIR", help="save scenario.csv and scenario.svg here")
     command.plot("the changes")
 
     example = f"{_EXAMPLE} examples/scenarios/weyburn-cells.csv --out cells-4d.csv"
-    command = Command(choices, "cells", cells, example)
+    command = Subcommand(choices, "cells", cells, example)
     command.add("scenario", type=Path, metavar="FILE", help="the scenario file")
     command.add("cells", type=Path, metavar="CELLS", help="the table of cells")
     command.add("--baseline", type=Path, metavar="CELLS", help="the same cells at an earlier time")

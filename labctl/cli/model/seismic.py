@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from labctl.cli.model import options
-from labctl.cli.model.options import Args, Choices, Command, Result
+from labctl.cli.model.options import Args, Choices, Result, Subcommand
 from labctl.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,14 +17,14 @@ _MOST_ANGLES = 180
 
 def configure(choices: Choices) -> None:
     layers = "--upper 2900m/s 1330m/s 2290kg/m3 --lower 2540m/s 1620m/s 2090kg/m3"
-    command = Command(choices, "avo", avo, f"{layers} --plot avo.svg")
+    command = Subcommand(choices, "avo", avo, f"{layers} --plot avo.svg")
     for side in ("upper", "lower"):
         names = ("VP", "VS", "DENSITY")
         command.add(f"--{side}", nargs=3, required=True, metavar=names, help=f"the {side} layer")
     _add_angles(command)
     command.plot("the coefficients against angle")
 
-    command = Command(choices, "gather", gather, "well.las --wave ps --out ps.csv --plot ps.svg")
+    command = Subcommand(choices, "gather", gather, "well.las --wave ps --out ps.csv --plot ps.svg")
     command.layers()
     command.add("--wave", choices=("pp", "ps"), type=str.lower, default="pp", help="default pp")
     _add_angles(command)
@@ -33,7 +33,9 @@ def configure(choices: Choices) -> None:
     command.add("--out", type=Path, metavar="FILE", help="save the traces as CSV")
     command.plot("the traces")
 
-    command = Command(choices, "impedance", impedance, "well.las --out ei.csv --plot near-far.svg")
+    command = Subcommand(
+        choices, "impedance", impedance, "well.las --out ei.csv --plot near-far.svg"
+    )
     command.layers()
     command.value("--near", "degrees", "angle of incidence", default="10")
     command.value("--far", "degrees", "angle of incidence", default="50")
@@ -41,17 +43,19 @@ def configure(choices: Choices) -> None:
     command.add("--out", type=Path, metavar="FILE", help="save the layers' values as CSV")
     command.plot("the near and far crossplot")
 
-    command = Command(choices, "timelapse", timelapse, "base.csv monitor.csv --window 80ms 200ms")
+    command = Subcommand(
+        choices, "timelapse", timelapse, "base.csv monitor.csv --window 80ms 200ms"
+    )
     command.add("baseline", type=Path, help="a table of time and traces, or a scope file")
     command.add("monitor", type=Path, help="likewise")
     command.value("--window", "time", "compare only these times", nargs=2, metavar=("FROM", "TO"))
 
-    command = Command(choices, "interval", interval, "--pp 120ms --ps 180ms")
+    command = Subcommand(choices, "interval", interval, "--pp 120ms --ps 180ms")
     command.need("--pp", "time", "between two horizons on the PP section")
     command.need("--ps", "time", "between the same two on the PS section")
 
 
-def _add_angles(command: Command) -> None:
+def _add_angles(command: Subcommand) -> None:
     text = "of incidence (default 0 to 40 by 5)"
     command.value("--angles", "degrees", text, nargs="+", default=_ANGLES)
 

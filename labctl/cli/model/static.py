@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from labctl.cli.model.options import Args, Choices, Command, Result
+from labctl.cli.model.options import Args, Choices, Result, Subcommand
 from labctl.cli.output import progress_bar
 
 
 def configure(choices: Choices) -> None:
-    command = Command(choices, "static", static, "my-run --json", "my-run --between 40MPa 60MPa")
+    command = Subcommand(choices, "static", static, "my-run --json", "my-run --between 40MPa 60MPa")
     command.add("run", type=Path, metavar="RUN", help="a run with strains")
     command.value("--between", "pressure", "one window for the bulk modulus", nargs=2)
     command.plot("static beside dynamic moduli")

@@ -19,7 +19,7 @@ from labctl.picking.display import DISPLAY_FILTERS, DisplayFilter, filtered
 from labctl.trace import WAVES, Trace, Wave
 from labctl.tui.canvas import round_step
 from labctl.tui.chart import Chart
-from labctl.tui.dialogs import Reader
+from labctl.tui.dialogs import TextDialog
 from labctl.tui.pages.page import Page
 from labctl.tui.pages.review_text import run_notes, step_summary
 from labctl.tui.panels.panel import Text
@@ -93,6 +93,8 @@ class ReviewPage(Page):
     ]
 
     class Changed(Message):
+        """The results or the picks have changed, so the page must be drawn again."""
+
         def can_replace(self, message: Message) -> bool:
             return isinstance(message, ReviewPage.Changed)
 
@@ -317,7 +319,7 @@ class ReviewPage(Page):
     def action_notes(self) -> None:
         if (results := self.results) is not None:
             notes = run_notes(results, len(results.corrections))
-            self.app.push_screen(Reader("Corrections, notes and warnings", notes))
+            self.app.push_screen(TextDialog("Corrections, notes and warnings", notes))
 
     def action_step(self, by: int) -> None:
         self._choose(self.index + by, self.wave)

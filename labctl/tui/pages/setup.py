@@ -24,7 +24,7 @@ from labctl.sweep.plan_table import plan_table
 from labctl.tui.browse import Browser, is_toml
 from labctl.tui.chart import Chart
 from labctl.tui.choices import typed_path
-from labctl.tui.dialogs import Reader
+from labctl.tui.dialogs import TextDialog
 from labctl.tui.pages.page import Page
 from labctl.tui.panels.panel import Text, lines
 from labctl.tui.panels.plots import show_pressures
@@ -253,7 +253,7 @@ class SetupPage(Page):
         text = "\n".join(
             [*preview.summary(unit), "", *plan_table(preview, unit, min(self.size.width, 100) - 6)]
         )
-        self.app.push_screen(Reader("Steps", text))
+        self.app.push_screen(TextDialog("Steps", text))
 
 
 def _why_taken(out: Path) -> str:

@@ -17,7 +17,7 @@ from labctl.tui.wording import UNKNOWN, fixed, one_line
 _PICK_EVERY = 0.25
 
 
-class _Picker:
+class _PickingThread:
     """Picks on a thread, skipping the traces that come meanwhile, so that they are never late."""
 
     def __init__(self) -> None:
@@ -50,7 +50,7 @@ class Waveforms(TraceStack, Panel):
 
     def __init__(self, classes: str = "") -> None:
         super().__init__(gutter=11, classes=classes)
-        self._picker = _Picker()
+        self._picker = _PickingThread()
         self._zoom: Window | None = None
         self._fitted: Window | None = None
         self._drawn: tuple[object, ...] = ()
