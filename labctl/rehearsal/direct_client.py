@@ -100,8 +100,14 @@ class DirectClient:
     def _zero(self) -> Steps:
         if not all(line.fresh for line in self._state.axes.values()):
             yield from self._until(lambda: all(line.fresh for line in self._state.axes.values()))
-        if not may_need_zeroing(self._bench.envelope, self._state):
+        bench, lines = self._bench, self._state.axes
+        off = any(abs(line.pressure) > 0.01e6 for line in lines.values())
+        if not (off and may_need_zeroing(bench.envelope, self._state)):
             return
+        for action in ("open_reservoir", "close_reservoir"):
+            for axis in lines:
+                bench.turn(Task(action, axis))
+        yield from self._sleep(0.5)
         for axis, line in self._state.axes.items():
             if abs(line.pressure) > 0.01e6:
                 offset = line.pressure + line.zero

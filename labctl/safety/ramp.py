@@ -11,12 +11,13 @@ from labctl.events import Note, duration_text, pressure_text
 from labctl.safety import heat, pore
 from labctl.safety.corridor import Corridor, corridor_between, increment, is_seating, reach
 from labctl.safety.decision import Decision
-from labctl.safety.detectors import slow_breach
 from labctl.safety.faults import alarm
+from labctl.safety.leaks import slow_breach
 from labctl.safety.limits import HEATER, Axis, Envelope, Goal
 from labctl.safety.modes import Mode
 from labctl.safety.state import Motor, RampState, SafetyState, awaits_zeroing, floor_of, has_arrived
 from labctl.safety.stroke import is_moving, is_running_out, is_short
+from labctl.safety.venting import vent
 
 _LONGEST_DRAINING = 12 * 3600.0
 _LONGEST_LAGS = 30
@@ -150,7 +151,7 @@ def _move(decision: Decision, aim: Goal, targets: Targets) -> bool:
         return True
     going = _in_turn(state, going)
     if state.has("jacket_breach"):
-        _vent(decision, going)
+        vent(decision, going)
         return False
     if "pore" not in targets and "pore" in state.axes:
         aim = replace(aim, pore=state.axes["pore"].setpoint)
@@ -252,27 +253,6 @@ def _ask_for_a_move(decision: Decision, going: Targets, corridor: Corridor, aim:
                 decision.set_pressure(axis, setpoint)
                 decision.update_axis(axis, asked=setpoint)
                 return
-
-
-def _vent(decision: Decision, going: Targets) -> None:
-    """With a breached jacket both lines come down, and neither pump feeds."""
-    envelope, state = decision.envelope, decision.state
-    rate = min(envelope.axes[axis].rate_down for axis in going)
-    for axis in going:
-        line = state.axes[axis]
-        stride = rate * max(min(line.interval, envelope.period), envelope.period / 10)
-        if envelope.axes[axis].manual:
-            decision.set_pressure(axis, 0.0)
-            decision.update_axis(axis, asked=0.0)
-        elif line.driven and line.flow > 0:
-            decision.switch_off(axis)
-        # A line that the breach drains as fast as a ramp would is left to it.
-        elif line.pressure - stride < line.setpoint if line.driven else line.falling < rate / 2:
-            seated = state.pressure("pore") + envelope.margin_at(line.pressure) + stride
-            if axis == "confining" and "pore" in going and line.pressure - stride < seated:
-                continue  # It waits for a slower pore pump.
-            decision.take_from_keypad(axis)
-            decision.set_pressure(axis, line.pressure - stride)
 
 
 def _is_uneven(envelope: Envelope, state: SafetyState, by: float) -> bool:

@@ -234,8 +234,11 @@ def test_after_a_breach_both_lines_come_down_and_a_pump_that_feeds_is_stopped():
 
 
 def test_after_a_breach_confining_pressure_waits_for_the_pores_and_both_for_the_cooling():
-    assert set(set_to(breached(at=(6.31, 5)).poll())) == {"pore"}
-    assert set(set_to(breached(at=(6.33, 5)).poll())) == {"confining", "pore"}
+    assert set_to(breached(at=(6.05, 5)).poll()) == {"pore": 4.84e6}
+    assert set_to(breached(at=(6.16, 5)).poll())["confining"] == mpa(6.06)
+    ahead = breached()
+    ahead.poll()
+    assert set_to(ahead.poll(confining=10, pore=4.66))["pore"] == mpa(4.56)
     assert breached(envelope(heater="automatic"), heater=350.0).wait(4) == []
     by_hand = breached(envelope(HAND, None), at=[10])
     assert (set_to(by_hand.poll()), by_hand.line("confining").asked) == ({"confining": 0}, 0)
