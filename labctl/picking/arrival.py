@@ -176,8 +176,12 @@ def read_arrival(signal: Resampled, lobe: FirstLobe) -> Arrival:
             sd = float(np.hypot(fitted[1] * signal.dt, coarse))
             # A very quiet record shows a foot that is flatter than any of the fitted shapes.
             foot = view.values[: signal.index(lobes.trough) - view.start] * lobes.polarity
-            if seen := _crossing(foot, max(4 * view.noise, lobes.first / 100)):
-                time = min(max(signal.time(view.start + seen + 1), time - sd), time)
+            # A lobe with no crest fixes the shape so poorly that any clear motion outranks it.
+            cut = lobes.peak is None or bool(signal.clipped[signal.index(lobes.trough)])
+            if seen := _crossing(foot, max(4 * view.noise, 0 if cut else lobes.first / 100)):
+                time = min(max(signal.time(view.start + seen + 1), time - sd * (1 + cut)), time)
+            # The fit needs a quiet baseline. In coda the tangent, which does not, is the better.
+            time += (lobe.onset - time) / (1 + (lobes.first / view.noise / 5) ** 4)
             return Arrival(time, sd, fitted[2] * signal.dt, lobes)
     rough = signal.period / 8
     return Arrival(lobe.onset, float(np.hypot(rough, coarse)), rough / 2, lobes)

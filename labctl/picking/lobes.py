@@ -84,8 +84,6 @@ class LobeTable:
     """How much Akaike's criterion, per sample, favours a change of variance at the onset."""
     kink: Array
     """The rms slope of the next period, over that of the period before."""
-    turn: Array
-    """The rms slope of the second half of the next period, over that of its first half."""
     salience: Array
     """`rise`, or less if the lobe is not as far above the record's quietest long stretch."""
     strength: Array
@@ -209,7 +207,6 @@ def find_lobes(pyramid: Pyramid, ripple: float) -> LobeTable:
         lead=lead / cycle,
         aic=2 * both - (4 * before + 2 * after) / 3,
         kink=windows.slope(at, at + cycle) / windows.slope(at - cycle, at),
-        turn=windows.slope(at + cycle // 2, at + cycle) / windows.slope(at, at + cycle // 2),
         salience=peak / np.maximum(usual, background),
         strength=height / pyramid.floor[level],
     )

@@ -27,16 +27,9 @@ class Choice:
     """The candidates, the chosen one first."""
     marginals: Array
     """By candidate: its share of the weight of all paths."""
-    pooled: float
-    """The mean log odds that each step of its chain, taken alone, gives the chosen pulse."""
+    confidence: float
+    """The chance that the chosen one is right."""
     chain: int
-
-    def confidence(self, shear: bool, settings: PickerSettings) -> float:
-        """Like traces repeat each other's faults, so the path's own certainty counts for little."""
-        odds, path = self.pooled, logit(float(self.marginals[self.order[0]]))
-        if shear:
-            odds = settings.shear_pooled * odds + settings.shear_path * path
-        return float(1 / (1 + np.exp(-odds)))
 
 
 def logit(chance: float) -> float:
@@ -87,8 +80,12 @@ def choose(
     chosen = np.array([[logit(chance[i]), 1.0] for chance, i in zip(chances, best, strict=True)])
     sums = _carried(chosen, joins) + _carried(chosen[::-1], joins[::-1])[::-1] - chosen
     chains = np.cumsum([0, *(join < 0.5 for join in joins)]).tolist()
-    pooled = (sums[:, 0] / sums[:, 1]).tolist()
-    return list(map(Choice, orders, marginals, pooled, chains))
+    # Like traces repeat each other's faults, so their log odds are averaged and not added. They
+    # count for more the more steps agree, and for less in a step that is unlike the rest.
+    odds, support = sums[:, 0] / sums[:, 1], sums[:, 1] / np.sqrt(len(sums))
+    gain = np.maximum(settings.trust + settings.trust_in_sweep * np.log(support), 0.2)
+    confidences = (1 / (1 + np.exp(-gain * odds))).tolist()
+    return list(map(Choice, orders, marginals, confidences, chains))
 
 
 def _messages(own: Sequence[Array], rewards: Sequence[Array]) -> list[Array]:

@@ -42,38 +42,37 @@ class PickerSettings:
     shear_agreement: float = 1.5
     static: float = 0.01
 
-    shear_pooled: float = 1.15
-    shear_path: float = 0.1
+    trust: float = 0.78
+    trust_in_sweep: float = 0.28
     sure: float = 0.9
     sure_negative_poisson: float = 0.99
 
-    p_base: float = -5.71
+    p_base: float = -5.68
     p_lead: float = 1.53
-    p_jump: float = 0.73
-    p_rise: float = 1.45
-    p_turn: float = 0.40
+    p_jump: float = 0.82
+    p_rise: float = 1.36
     p_late_crest: float = -1.91
-    p_feeble: float = -3.06
-    p_swing_before: float = -3.68
-    p_lobe_before: float = -1.73
-    p_earlier_wave: float = -3.97
+    p_feeble: float = -2.53
+    p_swing_before: float = -3.98
+    p_lobe_before: float = -1.70
+    p_earlier_wave: float = -4.20
     p_echo: float = -1.00
 
-    s_base: float = 3.98
-    s_lead: float = -4.86
-    s_kink: float = 7.92
+    s_base: float = 3.95
+    s_lead: float = -4.84
+    s_kink: float = 7.90
     s_late_crest: float = -1.29
     s_feeble: float = -2.43
-    s_from_rest: float = 3.90
-    s_part_of_flank: float = -1.13
-    s_contrast: float = -4.36
+    s_from_rest: float = 3.87
+    s_part_of_flank: float = -1.14
+    s_contrast: float = -4.32
     s_lobe_before: float = -1.93
-    s_swing_before: float = 1.19
-    s_earlier_lobe: float = -1.59
-    s_earlier_size: float = -11.16
-    s_louder_later: float = -3.31
+    s_swing_before: float = 1.20
+    s_earlier_lobe: float = -1.60
+    s_earlier_size: float = -11.15
+    s_louder_later: float = -3.29
     s_precursor: float = 2.24
-    s_first_heard: float = -0.86
+    s_first_heard: float = -0.87
     s_odd_vp_vs: float = -0.59
 
     def __post_init__(self) -> None:
@@ -105,8 +104,8 @@ _LIMITS: dict[str, Range] = {
     "alike": (0.1, 0.99),
     "shear_agreement": (0, 50),
     "static": (0, 1),
-    "shear_pooled": (0, 10),
-    "shear_path": (0, 10),
+    "trust": (0, 10),
+    "trust_in_sweep": (0, 10),
     "sure": (0, 1),
     "sure_negative_poisson": (0, 1),
 }

@@ -62,7 +62,6 @@ def p_terms(around: Surroundings) -> Terms:
         "p_lead": around.lead,
         "p_jump": np.log(lobes.jump),
         "p_rise": np.log1p(lobes.rise),
-        "p_turn": np.log(lobes.turn),
         "p_late_crest": around.late_crest,
         "p_feeble": np.log1p(lobes.peak / lobes.amplitude / 4),
         "p_swing_before": np.log1p(lobes.peak_before / lobes.peak),

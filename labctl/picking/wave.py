@@ -6,7 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
-from labctl.picking.arrival import FirstLobe
+from labctl.picking.arrival import FirstLobe, resample_for
 from labctl.picking.crosstalk import past_second_edge
 from labctl.picking.evidence import Candidates, find_candidates
 from labctl.picking.lobes import LobeTable, Pyramid, find_lobes
@@ -154,8 +154,8 @@ class WaveSweep:
             found = self._sightings[index].found
             if confidence is None:
                 most = 1.0 if found.possible[choice.order[0]] else _RULED_OUT
-                confidence = min(choice.confidence(search.shear, settings), most)
-            others = _runners_up(pick.time, 1 - confidence, found, choice, guided, settings)
+                confidence = min(choice.confidence, most)
+            others = self._runners_up(index, pick.time, 1 - confidence, choice, guided)
             pick = replace(pick, runners_up=others, chain=choice.chain)
         assert confidence is not None and pick.time is not None
         ratio, needed = search.vp_vs(pick.time), settings.sure
@@ -167,24 +167,23 @@ class WaveSweep:
         pick = replace(pick, confidence=confidence)
         return pick if confidence >= needed else pick.doubted()
 
+    def _runners_up(
+        self, index: int, time: float, left: float, choice: Choice, guided: bool
+    ) -> tuple[RunnerUp, ...]:
+        """`left` is the chance that the pick is wrong, which they share with "none of them"."""
+        lobes, settings = self._sightings[index].found.lobes, self._settings
+        distinct = np.abs(lobes.onset - time) > settings.same_lobe * lobes.period
+        others = [number for number in choice.order[0 if guided else 1 :] if distinct[number]]
+        total = choice.marginals[others].sum() + max(1 - choice.marginals.sum(), 1e-12)
+        found = []
+        for number in others[:_RUNNERS_UP]:
+            lobe = self._lobe(index, number)
+            # Only those of a doubtful pick are likely to be chosen, and so worth an exact time.
+            doubtful = left > 1 - settings.sure
+            onset = resample_for(self.recording(index), lobe)[1].time if doubtful else lobe.onset
+            found.append(RunnerUp(onset, float(left * choice.marginals[number] / total)))
+        return tuple(found)
+
 
 def ruled_out(pick: Pick) -> Pick:
     return replace(pick.doubted(), confidence=min(pick.confidence or 0.0, _RULED_OUT))
-
-
-def _runners_up(
-    time: float,
-    left: float,
-    found: Candidates,
-    choice: Choice,
-    guided: bool,
-    settings: PickerSettings,
-) -> tuple[RunnerUp, ...]:
-    """`left` is the chance that the pick is wrong, which they share with "none of them"."""
-    distinct = np.abs(found.lobes.onset - time) > settings.same_lobe * found.lobes.period
-    others = [number for number in choice.order[0 if guided else 1 :] if distinct[number]]
-    total = choice.marginals[others].sum() + max(1 - choice.marginals.sum(), 1e-12)
-    return tuple(
-        RunnerUp(float(found.lobes.onset[number]), float(left * choice.marginals[number] / total))
-        for number in others[:_RUNNERS_UP]
-    )

@@ -43,7 +43,10 @@ def velocity_errors(config, sample, press, pressures):
     "tables",
     [
         {"heads": {"frequency": "2 MHz"}},
-        {"heads": {"design": "bitumen"}, "virtual": {"rock": {"preset": "oil-sand"}}},
+        {
+            "heads": {"design": "bitumen"},
+            "virtual": {"rock": {"preset": "oil-sand"}, "signal": {"noise": "1 mV"}},
+        },
         {"heads": {"design": "matched", "waves": "p"}},
     ],
     ids=["face to face", "thin caps", "P alone"],
