@@ -149,7 +149,7 @@ class ControllerHost:
         peer.outbox += b"".join(map(pack, self._announcements[: self._announced]))
 
     def _leave(self, request: Message) -> Message:
-        for peer in self.subscribers():
+        for peer in self.subscribers("client"):
             if peer.request and peer.request.get("client") == request.get("client"):
                 self._server.drop(peer)
         return {}
