@@ -168,7 +168,7 @@ def clients(folder: Path, count: int, seed: int) -> None:
 def week(folder: Path, days: int, seed: int) -> None:
     """A step each hour, with one client that follows it and one that never reads."""
     plan = f'{AT_REST}repeat = {24 * days + 24}\nevery = "1 h"\n'.replace("500 h", "1 min")
-    job = write_rig(folder, plan, {"control": {"watch_period": "30 s"}}, speed=1e6, seed=seed)
+    job = write_rig(folder, plan, {"control": {"watch_period": "60 s"}}, speed=1e6, seed=seed)
     sizes = []
     with closing(take_rig(job, background=True)) as rig:
         record = record_of_run(job.run)
