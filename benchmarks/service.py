@@ -129,14 +129,16 @@ def crowd(record: RigRecord, draw: random.Random) -> Iterator[None]:
             thread.join()
 
 
-def _cycles(record: RigRecord, seconds: float) -> dict[float, float]:
-    """How long each cycle took, by the time of its reading."""
-    found, end = {}, time.monotonic() + seconds
+def _cycles(record: RigRecord, seconds: float) -> tuple[set[float], int]:
+    """How long the cycles took, and how many readings came."""
+    lengths, readings, end = set(), 0, time.monotonic() + seconds
     with _subscribed(record) as link, link.makefile("rb") as lines:
         while time.monotonic() < end:
-            if status := json.loads(lines.readline()).get("status"):
-                found[status["reading"]["time"]] = status["cycle"]
-    return found
+            message = json.loads(lines.readline())
+            readings += message.get("event", {}).get("$") == "Reading"
+            if "status" in message:
+                lengths.add(message["status"]["cycle"])
+    return lengths, readings
 
 
 def clients(folder: Path, count: int, seed: int) -> None:
@@ -156,12 +158,12 @@ def clients(folder: Path, count: int, seed: int) -> None:
         finally:
             server.kill()
     quiet, crowded = (
-        statistics.median(cycle for spell in spells[kind] for cycle in spell.values()) * 1e3
+        statistics.median(cycle for lengths, _ in spells[kind] for cycle in lengths) * 1e3
         for kind in (False, True)
     )
     what = "A cycle, median: with 1 client; with 52 and garbage"
     row(what, f"{quiet:.2f} ms; {crowded:.2f} ms", "within 10%", crowded <= 1.1 * quiet)
-    quiet, crowded = (statistics.mean(map(len, spells[kind])) / 3 for kind in (False, True))
+    quiet, crowded = (statistics.mean(n for _, n in spells[kind]) / 3 for kind in (False, True))
     row("  cycles a second", f"{quiet:.2f}; {crowded:.2f}", "within 10%", crowded >= 0.9 * quiet)
 
 

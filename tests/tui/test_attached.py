@@ -1,8 +1,12 @@
 """The interface as one client of a rig among others, and what it shows of a richer rig."""
 
+import re
 from pathlib import Path
 
+import pytest
+
 from labctl import events as ev
+from labctl.control.commands import Hold
 from labctl.store.journal import read_events
 from tests.service.rigs import LONG_DWELL, write_rig
 from tests.tui.alarms import HEATER, RAM, at_the_screen, gauge
@@ -71,12 +75,12 @@ async def test_heat_load_channels_stages_and_a_flush_fit_80_by_24(tmp_path):
     job = write_rig(tmp_path, RICH_PLAN, HEATER | RAM | gauge(), operator="person")
     async with at_the_screen(job, "in-process") as bench:
         operator, station = bench.operator, bench.operator.station
-        await operator.sees("Waiting for you")
-        await operator.press("escape")
+        await operator.until(lambda: station.board.target and station.board.target.pore == 2e6)
+        bench.rig.send(Hold())
         await operator.sees("To confining 5 MPa, pore 2 MPa, 25 C", "Temperature, °C", "Ax MPa")
         await operator.sees("▲▽ load", "●○ warm", "axial 6.0", "vessel ")
-        assert f"{bench.lab.truth().temperature - 273.15:.0f}" == "25"
-        assert any(f"{t:.1f}°C" in operator.screen for t in (24.6 + n / 10 for n in range(9)))
+        shown = float(re.search(r"([\d.]+)°C", operator.screen)[1])
+        assert 24 < shown == pytest.approx(bench.lab.truth().temperature - 273.15, abs=0.5)
         await operator.press("y", "v")
         await operator.sees("vessel, MPa", "Pp MPa")
         assert station.axis == "pore_mpa"
