@@ -147,6 +147,16 @@ def _same_stress(first: StepRecord, second: StepRecord) -> bool:
     return moved < 2 * _SAME_PRESSURE
 
 
+def _later_share(between: TimeSeries, start: float, end: float) -> float:
+    """How far the later step's drift holds between two steps. A weep follows pore pressure."""
+    known = np.isfinite(pore := between.values["pore"])
+    seconds = between.seconds[known]
+    if abs(end - start) <= _SAME_PRESSURE or len(seconds) < 2 or not np.ptp(seconds):
+        return 0.5
+    mean = float(np.trapezoid(pore[known], seconds) / np.ptp(seconds))
+    return min(max((mean - start) / (end - start), 0.0), 1.0)
+
+
 def _increment(
     series: TimeSeries,
     holds: Sequence[PressureHold],
@@ -161,13 +171,13 @@ def _increment(
     assert second.elapsed is not None
     # A flow test is left out, since it ends at the stresses that it began with.
     times = np.array([first.elapsed, float(second.test.get("arrived_s", second.elapsed))])
-    between = window(series, *times).values[PUMP]
+    between = window(series, *times)
     warmed = abs((b.temperature or 0.0) - (a.temperature or 0.0)) > _SAME_TEMPERATURE
     flowed = fluid != fluid_of(sample, first)
     if (
         warmed
         or flowed
-        or np.isnan(between).any()
+        or np.isnan(between.values[PUMP]).any()
         or np.isnan(ends := series.at(PUMP, times)).any()
     ):
         return None
@@ -176,7 +186,8 @@ def _increment(
         hold.pore if hold.start <= time <= hold.end else Slope(state.pore, _SAME_PRESSURE / 5)
         for hold, time, state in zip(near, times, (a, b), strict=True)
     ]
-    drift = (near[0].rate.value + near[1].rate.value) / 2 * np.ptp(times)
+    later = _later_share(between, a.pore, b.pore)
+    drift = ((1 - later) * near[0].rate.value + later * near[1].rate.value) * np.ptp(times)
     drift_sd = math.hypot(near[0].rate.sd, near[1].rate.sd) / 2 * np.ptp(times)
     gain, lines_error = ends[0] - ends[1] + drift, 0.0
     if squeezed := plumbing(apparatus, "confining", ends.mean(), 0.0):

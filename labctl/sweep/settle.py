@@ -21,6 +21,7 @@ _LEAST_POINTS = 3
 _CYCLES = 2.0
 _ALIKE = 0.8
 _SLOW = 900.0
+_LONG_AT_REST = 600.0
 
 
 def channel_drifts(settle: Settle, rig: RigConfig) -> dict[str, float]:
@@ -82,7 +83,7 @@ class Settler:
     """How many intervals before the least dwell the looks must begin."""
 
     def __init__(self, settle: Settle, context: RunContext, wave: Wave | None) -> None:
-        self._context = context
+        self._context, self._began = context, context.now()
         self.travel = None if wave is None else TravelTime(wave)
         self._limits = {
             "confining": ("pressure", settle.pressure),
@@ -123,9 +124,16 @@ class Settler:
 
     def drifting(self) -> tuple[str, ...]:
         names = [self._limits[key][0] for key in self._series if self._drifts(key)]
-        if "delivered" in self._series and is_draining(self._context.state.core):
+        if "delivered" in self._series and self._is_draining():
             names.append("pore flow")
         return tuple(dict.fromkeys(names))
+
+    def _is_draining(self) -> bool:
+        """The supervisor averages the flow over ever longer times, which may take in a heating."""
+        state = self._context.state
+        drainage, heated = state.core.drainage, state.heater.setpoint is not None
+        stale = drainage is not None and drainage.since < self._began - _LONG_AT_REST
+        return is_draining(state.core) and not (heated and stale)
 
     def _drifts(self, key: str) -> bool:
         series = self._series[key]

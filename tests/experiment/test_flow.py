@@ -9,7 +9,7 @@ from labctl.analysis import analyze
 from labctl.config.rig import parse_rig
 from labctl.control.commands import Continue, Hold
 from labctl.events import Note, Prompt
-from labctl.rehearsal import bench_files
+from labctl.rehearsal import bench_files, rehearse
 from labctl.report import write_report
 from labctl.store.run import CALIBRATION
 from tests.experiment.rigs import DRY, RESERVOIR, finish
@@ -129,3 +129,17 @@ def test_a_test_that_could_give_no_answer_is_refused(dry_run, keys, sample, caus
     done = dry_run(AT + keys, None, sample)
     assert done.code == 2
     assert cause in done.err
+
+
+def test_a_run_that_dies_with_its_outlet_open_resumes_and_tests_again():
+    with rehearse(*bench_files(f'unload = false\n{AT}type = "steady flow"')) as rehearsal:
+        lines = rehearsal.vessel.hydraulics
+        with rehearsal.controller():
+            assert rehearsal.until(lambda: lines.state.outlet and lines.pore > 4.02e6)
+            rehearsal.kill()
+        rehearsal.until(lambda: False, 120)
+        with rehearsal.controller() as controller:
+            finish(rehearsal, controller)
+        assert rehearsal.truth().least_margin > 1e6
+        [row] = analyze(rehearsal.run.path).rows
+    assert row["permeability_md"] == pytest.approx(100, rel=0.08)

@@ -95,3 +95,15 @@ def test_a_pick_on_an_echo_gives_no_zero_time():
     found = calibrate([standard(0.02, 0.02), standard(0.03, 0.05)])
     assert {point.wave for point in found.zero_times} == {"p"}
     assert "S1 has no zero time" in found.warnings[0]
+
+
+def test_the_flow_of_an_earlier_heating_does_not_keep_a_step_waiting(bench):
+    plan = (
+        'dwell = "5 to 12 min"\n[[stage]]\nconfining = "9 MPa"\npore = "3 MPa"\n'
+        'temperature = "60 to 140 C by 40"'
+    )
+    control = {"watch_period": "30 s", "temperature_rate": "2 C/min"}
+    rig = {"heater": {"model": "eurotherm", "timeout": "10 s"}, "control": control}
+    rig["virtual"] = {"confining_fill": 0.5, "signal": {"noise": "0.1 mV"}}
+    with bench(plan, rig, {"diameter": "50 mm"}) as (rehearsal, controller):
+        assert [step.flags for step in finish(rehearsal, controller)] == [()] * 3

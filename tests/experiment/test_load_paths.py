@@ -100,3 +100,32 @@ def test_a_path_that_cannot_be_followed_is_refused(dry_run, stage, rig, cause):
     done = dry_run(f"[[stage]]\n{stage}", rig)
     assert done.code == 2
     assert cause in done.err
+
+
+def test_a_plug_that_is_loaded_to_failure_gives_its_strength_and_modulus(bench, cli):
+    """K = 8 and G = 6 GPa statically, so E = 14.4 GPa. The end caps add 1.2 µm/kN."""
+    rock = {"dry_bulk": "10 GPa", "dry_shear": "7.5 GPa", "softening": 0, "creep": 0}
+    rig = RAM | LVDT | {"virtual": {"strength": "30 MPa", "rock": rock}}
+    rig["control"] = {"watch_period": "1 s"}
+    plan = 'dwell = "0 s"\n[[stage]]\nconfining = "4 MPa"\naxial = "5 to 65 MPa by 20"'
+    with bench(plan, rig, DRY) as (rehearsal, controller):
+        rehearsal.until_halted(controller)
+        rehearsal.until(lambda: False, 20)
+        assert (rehearsal.faults, rehearsal.running()) == (["sample_failed"], {"confining"})
+        (rehearsal.run.path / "calibration.toml").write_text(CAPS, encoding="utf-8")
+        found = json.loads(cli("model", "static", rehearsal.run.path, "--json").out)
+    assert found["failed"] is True
+    assert found["peak_axial_mpa"] == pytest.approx(30 + 3 * 4, rel=0.02)
+    # The plug has begun to yield at half of its strength, which takes off 4%.
+    assert found["young_gpa"] == pytest.approx(0.96 * 14.4, rel=0.02)
+
+
+CAPS = """
+zero_times = [{ wave = "p", time = "4.8 us" }]
+[[apparatus]]
+channel = "lvdt"
+quantity = "length"
+load = "axial"
+at = "100 kN"
+reads = "0.12 mm"
+"""
