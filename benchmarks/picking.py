@@ -5,7 +5,7 @@ from importlib.util import find_spec
 import numpy as np
 
 from benchmarks.common import SHARED, is_quick, median_seconds, row
-from benchmarks.picking_scores import full_waveforms, real_sets
+from benchmarks.picking_scores import full_waveforms, real_sets, rules
 from labctl.picking import Pick, pick_sweep, pick_trace
 from labctl.trace import WAVES, Trace
 from tests.picking import sweeps as real
@@ -136,6 +136,7 @@ def main() -> None:
         print("The real recordings are absent, so they are left out.")
     if find_spec("numba"):
         full_waveforms(quick)
+        rules(quick)
     else:
         print("numba is not installed, so the full waveforms are left out.")
     onsets(200 if quick else 2000)

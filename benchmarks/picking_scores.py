@@ -12,6 +12,7 @@ from labctl.picking import PickerSettings
 from labctl.picking.scoring import OUTCOMES, Outcome, outcome
 
 _LEGEND = "right, right but flagged, declined, wrong and flagged, wrong and unflagged"
+_UNFLAGGED = "right", "wrong_unflagged"
 _CONFIDENCES = 0, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 1.001
 
 
@@ -76,6 +77,18 @@ def real_sets() -> None:
     row(what, f"{sum(offered)} of {len(offered)}", "all", all(offered))
 
 
+def rules(quick: bool) -> None:
+    """What each rule of the choice is worth. `benchmarks.fullwave.fit` does this for the terms."""
+    sweeps = list(full_wave(True, range(300, 360, 12 if quick else 3), (3, 8, 5, 2, 6)))
+    sweeps += [real_set(SHARED, name) for name in REAL if SHARED.is_dir()]
+    for name in ("", "ripple", "continuity", "shear_agreement", "trust_in_sweep"):
+        settings = PickerSettings().overridden({name: 0} if name else {})
+        row(
+            f"with {name} = 0" if name else "tuned sets",
+            _both(scored(sweeps, "as a run", settings)),
+        )
+
+
 def untuned_sweeps(quick: bool) -> list[Labelled]:
     # Every twelfth seed has the same body, so a quick run solves one for each family.
     return list(full_wave(False, range(0, 60, 12 if quick else 1), (2, 4, 5, 7, 3)))
@@ -99,10 +112,21 @@ def full_waveforms(quick: bool) -> None:
         every += (scores := scored(family, "as a run", PickerSettings()))
         row(name, _both(scores))
         row("  windowed AIC", _both(scored(family, "windowed AIC", PickerSettings())))
-    unflagged = [s.outcome != "right" for s in every if s.outcome in ("right", "wrong_unflagged")]
+    unflagged = [s.outcome != "right" for s in every if s.outcome in _UNFLAGGED]
     what, share = f"{len(every)} traces, unflagged picks that are wrong", np.mean(unflagged)
     row(what, f"{share:.2%}", "under 0.5%", share < 0.005)
     _shares([score for score in every if score.snr_db > 20], "above 20 dB", {"P": 0.9, "S": 0.8})
+    strict = [s for s in every if s.outcome in _UNFLAGGED and (s.confidence or 0) >= 0.98]
+    wrong = np.mean([score.outcome != "right" for score in strict])
+    kept = (
+        sum(s.kind == kind and s.snr_db > 20 and s.outcome == "right" for s in strict)
+        / sum(s.kind == kind and s.snr_db > 20 for s in every)
+        for kind in "PS"
+    )
+    row(
+        "with sure = 0.98: wrong; P and S kept",
+        f"{wrong:.2%}; " + ", ".join(f"{k:.0%}" for k in kept),
+    )
     pairs = [(s.confidence, s.outcome[:5] == "right") for s in every if s.confidence is not None]
     given, right = np.array(pairs).T
     for place in np.unique(places := np.digitize(given, _CONFIDENCES)):

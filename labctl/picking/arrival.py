@@ -155,7 +155,9 @@ def resample_for(recording: Recording, lobe: FirstLobe) -> tuple[Resampled, Arri
     signal = recording.signal(lobe.period)
     arrival = read_arrival(signal, lobe)
     # Noise makes a flank look steeper than it is, and detection's smoothing less steep.
-    if not 1 / 1.4 < (longer := arrival.lobes.period / signal.period) < 1.4:
+    # A far longer period is none at all: the wave is a step, and its flank is all there is.
+    longer = arrival.lobes.period / signal.period
+    if longer < 1 / 1.4 or 1.4 < longer < 3:
         signal = recording.signal(signal.period * min(max(longer, 0.6), 1.6))
         arrival = read_arrival(signal, lobe)
     return signal, arrival
@@ -181,7 +183,7 @@ def read_arrival(signal: Resampled, lobe: FirstLobe) -> Arrival:
             if seen := _crossing(foot, max(4 * view.noise, 0 if cut else lobes.first / 100)):
                 time = min(max(signal.time(view.start + seen + 1), time - sd * (1 + cut)), time)
             # The fit needs a quiet baseline. In coda the tangent, which does not, is the better.
-            time += (lobe.onset - time) / (1 + (lobes.first / view.noise / 5) ** 4)
+            time += (lobe.onset - time) / (1 + (lobes.first / view.noise / 8) ** 4)
             return Arrival(time, sd, fitted[2] * signal.dt, lobes)
     rough = signal.period / 8
     return Arrival(lobe.onset, float(np.hypot(rough, coarse)), rough / 2, lobes)

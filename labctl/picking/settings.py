@@ -58,22 +58,22 @@ class PickerSettings:
     p_earlier_wave: float = -4.20
     p_echo: float = -1.00
 
-    s_base: float = 3.95
-    s_lead: float = -4.84
-    s_kink: float = 7.90
-    s_late_crest: float = -1.29
-    s_feeble: float = -2.43
-    s_from_rest: float = 3.87
-    s_part_of_flank: float = -1.14
-    s_contrast: float = -4.32
-    s_lobe_before: float = -1.93
+    s_base: float = 4.38
+    s_lead: float = -4.87
+    s_kink: float = 7.97
+    s_late_crest: float = -1.21
+    s_feeble: float = -2.40
+    s_from_rest: float = 3.85
+    s_part_of_flank: float = -1.12
+    s_contrast: float = -4.24
+    s_lobe_before: float = -2.00
     s_swing_before: float = 1.20
-    s_earlier_lobe: float = -1.60
-    s_earlier_size: float = -11.15
-    s_louder_later: float = -3.29
-    s_precursor: float = 2.24
-    s_first_heard: float = -0.87
-    s_odd_vp_vs: float = -0.59
+    s_earlier_lobe: float = -1.54
+    s_earlier_size: float = -10.87
+    s_louder_later: float = -3.40
+    s_precursor: float = 2.10
+    s_first_heard: float = -1.48
+    s_odd_vp_vs: float = -3.21
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():

@@ -110,7 +110,7 @@ def shear_terms(
             _most(table.contrast * recency, around.ended & ~around.adjacent) / 2
         ),
         "s_first_heard": first * in_rock,
-        "s_odd_vp_vs": np.log(odd_ratio(ratio, settings)) * ~first * in_rock,
+        "s_odd_vp_vs": (1 - odd_ratio(ratio, settings) ** -0.5) * ~first * in_rock,
     }
 
 

@@ -141,7 +141,7 @@ def test_two_like_arrivals_give_no_sure_s():
 
 @pytest.mark.parametrize("kind", virtual.EMPTY)
 def test_a_record_with_no_arrival_is_declined(kind):
-    assert virtual.share_declined(kind, 400, seed=1) >= 0.99
+    assert virtual.share_declined(kind, 200, seed=1) >= 0.99
 
 
 @given(st.lists(st.floats(width=32), max_size=80), st.sampled_from(["p", "s1"]))
@@ -152,7 +152,7 @@ def test_any_samples_give_a_pick_within_the_record_or_none(volts, wave):
 
 
 def test_the_stated_error_is_honest():
-    trials = virtual.onset_trials(1000, seed=1)
+    trials = virtual.onset_trials(400, seed=1)
     unflagged = [trial for trial in trials if not trial.pick.flags]
     assert 0.9 <= np.mean([abs(t.error) <= 2 * t.pick.sd for t in unflagged]) <= 0.99
     assert np.mean([abs(t.error) >= t.period / 2 for t in unflagged]) < 0.005

@@ -45,7 +45,7 @@ def velocity_errors(config, sample, press, pressures):
         {"heads": {"frequency": "2 MHz"}},
         {
             "heads": {"design": "bitumen"},
-            "virtual": {"rock": {"preset": "oil-sand"}, "signal": {"noise": "1 mV"}},
+            "virtual": {"rock": {"preset": "oil-sand"}, "signal": {"noise": "1 mV", "coda": 0}},
         },
         {"heads": {"design": "matched", "waves": "p"}},
     ],

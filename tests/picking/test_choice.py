@@ -1,0 +1,145 @@
+"""Confidence, runners-up, hints, settings and other people's pickers."""
+
+import json
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+from labctl.errors import InputError
+from labctl.picking import Hints, PickerSettings, pick_sweep, pick_trace
+from labctl.picking.display import filtered
+from labctl.trace import Trace
+from tests.synthetic import PLUG, make_run, pulse, save_csv
+
+
+def summed(*parts, seed=0):
+    """Pulses, each as its onset in µs and its size."""
+    volts = sum(size * pulse(us * 1e-6, noise=0).volts for us, size in parts)
+    return replace(pulse(1.0), volts=volts + pulse(1.0, seed).volts)
+
+
+def test_the_manual_gives_every_setting_and_its_default():
+    manual = (Path(__file__).parents[2] / "docs/picking.md").read_text(encoding="utf-8")
+    settings = vars(PickerSettings())
+    assert len(settings) <= 40
+    assert not [
+        name for name, value in settings.items() if f"| `{name}` | {value:g} |" not in manual
+    ]
+
+
+@pytest.mark.parametrize(("vp_vs", "sure"), [(1.1, False), (1.3, False), (1.75, True)])
+def test_s_is_sure_only_at_a_likely_vp_vs(vp_vs, sure):
+    shear = summed((20, 0.3), (20 * vp_vs, 1))
+    assert pick_sweep({"p": [summed((20, 1))], "s1": [shear]})["s1"][0].sure == sure
+
+
+def test_a_hint_chooses_between_two_arrivals():
+    traces = {"p": [summed((12, 1))], "s1": [summed((20, 1), (30, 1))]}
+    told = {"length": 0.05, "zero_times": {"p": 0.0, "s1": 0.0}}
+    for hints, time in ((Hints(vs=(1500, 1800)), 30e-6), (Hints(vp_vs=(1.5, 1.9)), 20e-6)):
+        pick = pick_sweep(traces, hints=hints, **told)["s1"][0]
+        assert pick.time == pytest.approx(time, abs=50e-9)
+
+
+def test_a_doubtful_pick_keeps_the_other_arrival_as_its_runner_up():
+    pick = pick_trace(summed((20, 0.7), (28, 1)), "s1")
+    assert sorted([pick.time, pick.runners_up[0].time]) == pytest.approx([20e-6, 28e-6], abs=1e-7)
+    assert pick.confidence + sum(other.confidence for other in pick.runners_up) <= 1
+    assert not pick.sure
+
+
+def test_what_never_moves_through_a_sweep_is_crosstalk():
+    onsets = [24, 22.5, 21.4, 21, 22]
+    traces = [summed((6, 0.5), (us, 1), seed=n) for n, us in enumerate(onsets)]
+    times = [pick.time * 1e6 for pick in pick_sweep({"p": traces})["p"]]
+    assert times == pytest.approx(onsets, abs=0.05)
+
+
+@pytest.mark.parametrize("signs", [(1, 1, 1, 1), (1, -1, -1, 1)])
+def test_a_step_in_displacement_is_p_though_a_louder_wave_follows(signs):
+    onsets, traces = [10.0, 10.3, 10.9, 10.4], []
+    for seed, (us, sign) in enumerate(zip(onsets, signs, strict=True)):
+        trace = summed((1.9 * us, 0.5), seed=seed)
+        since = np.maximum(trace.times * 1e6 - us, 0)
+        step = sign * 0.06 * (1 - np.exp(-((since / 0.3) ** 2))) * np.exp(-since / 20)
+        traces.append(replace(trace, volts=trace.volts + step))
+    times = [pick.time * 1e6 for pick in pick_sweep({"p": traces})["p"]]
+    assert times == pytest.approx(onsets, abs=0.1)
+
+
+def test_a_thousand_times_slower_is_the_same_pick():
+    trace = summed((17, 0.1), (28, 1))
+    slow = pick_trace(Trace(trace.volts, 0.0, 1000 * trace.dt), "s1")
+    assert (slow.time, slow.sure) == (pytest.approx(28e-3, abs=50e-6), True)
+
+
+@pytest.mark.parametrize("kind", ["low-pass", "band-pass"])
+def test_a_display_filter_takes_out_noise_and_adds_no_lobe(kind):
+    noisy, clean = (filtered(pulse(20e-6, noise=sd), kind, 1e6) for sd in (0.1, 0))
+    assert noisy.volts[noisy.times < 19e-6].std() < 0.04
+    assert np.abs(clean.volts[clean.times < 19.7e-6]).max() < 0.005
+    assert clean.times[clean.volts.argmax()] == pytest.approx(20.24e-6, abs=40e-9)
+
+
+@pytest.mark.parametrize("values", [{"sur": 0.5}, {"sure": 2}, {"candidates": 2.5}])
+def test_a_bad_setting_is_refused_by_name(values):
+    with pytest.raises(InputError, match=next(iter(values))):
+        PickerSettings().overridden(values)
+
+
+def test_a_runs_settings_are_used_and_stored(cli, tmp_path):
+    run = make_run(tmp_path / "run", (5, 9))
+    assert cli("analyze", run, "--set", "sure=1").code == 0
+    assert "p:ambiguous" in (run / "results.csv").read_text(encoding="utf-8")
+    with h5py.File(run / "run.h5") as file:
+        assert dict(file["picker/settings"].attrs) == vars(PickerSettings(sure=1))
+
+
+@pytest.fixture
+def labelled(tmp_path):
+    """Three P traces, of which the last is dead."""
+    for number, onset in enumerate((20e-6, 19e-6, 1.0), 1):
+        save_csv(tmp_path / f"{number}.csv", pulse(onset, number))
+    files = {
+        "sample.toml": PLUG,
+        "index.csv": "step,wave,confining (MPa),file\n1,p,5,1.csv\n2,p,9,2.csv\n3,p,12,3.csv\n",
+        "reference.csv": "step,wave,time_us,tolerance_us\n1,p,20,0.1\n2,p,19,0.1\n3,p,,\n",
+    }
+    for name, text in files.items():
+        (tmp_path / name).write_text(text, encoding="utf-8")
+    return tmp_path
+
+
+def test_a_plug_in_is_found_by_its_entry_point_and_scored(cli, labelled, monkeypatch):
+    (info := labelled / "site/fixed-1.0.dist-info").mkdir(parents=True)
+    (info / "METADATA").write_text("Name: fixed\nVersion: 1.0\n", encoding="utf-8")
+    (info / "entry_points.txt").write_text("[labctl.pickers]\nfixed = fixed:pick\n", "utf-8")
+    (labelled / "site/fixed.py").write_text(
+        "from labctl.picking import Pick\n"
+        "def pick(traces):\n"
+        "    return {w: [t and Pick(20e-6) for t in own] for w, own in traces.items()}\n",
+        encoding="utf-8",
+    )
+    monkeypatch.syspath_prepend(labelled / "site")
+    own, fixed = (
+        json.loads(cli("score", labelled, *options, "--json").out)
+        for options in ((), ("--picker", "fixed"))
+    )
+    del sys.modules["fixed"]
+    assert [(row["picker"], row["right"]) for row in own] == [("labctl", 3), ("aic", 2)]
+    assert (fixed[0]["right"], fixed[0]["wrong_unflagged"]) == (1, 2)
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [("9,p,20,0.1", "no p trace"), ("1,p,20,", "tolerance"), ("1,p,20,1\n1,p,21,1", "twice")],
+)
+def test_a_bad_reference_is_refused_with_its_place(cli, labelled, rows, cause):
+    (labelled / "reference.csv").write_text(f"step,wave,time_us,tolerance_us\n{rows}\n", "utf-8")
+    done = cli("score", labelled)
+    assert (done.code, done.out) == (2, "")
+    assert cause in done.err and "reference.csv" in done.err
