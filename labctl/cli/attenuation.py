@@ -94,6 +94,7 @@ def _from_files(
     args: argparse.Namespace, wave: "Wave | None", method: "QMethod", progress: "Progress"
 ) -> Iterator[_Found]:
     from labctl.analysis.q_pairs import Transmission, measure_q
+    from labctl.analysis.single_files import implied_zero_time
     from labctl.cli.calibrate import standard_speeds
     from labctl.picking import pick_sweep, pick_trace
 
@@ -119,7 +120,7 @@ def _from_files(
         assert pick is not None
         timed = standard.time if args.standard else pick.time
         if length and speed and timed is not None:
-            zero = timed - length / speed
+            zero = implied_zero_time(timed, length, speed)
         pair = (
             Transmission(trace, pick, zero, length),
             Transmission(reference, standard, zero, length),

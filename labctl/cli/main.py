@@ -8,7 +8,6 @@ import argparse
 import atexit
 import gc
 import importlib
-import importlib.util
 import io
 import keyword
 import os
@@ -74,12 +73,7 @@ def _module(command: str) -> str:
     return f"labctl.cli.{command}{'_' if keyword.iskeyword(command) else ''}"
 
 
-COMMANDS = {
-    name: summary
-    for group in GROUPS.values()
-    for name, summary in group.items()
-    if importlib.util.find_spec(_module(name))
-}
+COMMANDS = {name: summary for group in GROUPS.values() for name, summary in group.items()}
 
 
 def _overview() -> str:

@@ -130,12 +130,12 @@ def _anchor(text: str, traces: Sequence["Trace"]) -> tuple[int, float]:
 
 
 def _row(file: str, pick: "Pick", length: float | None, zero: float | None) -> dict[str, Any]:
-    flags, velocity = list(pick.flags), None
+    from labctl.analysis.single_files import velocity
+
+    flags, speed = list(pick.flags), None
     if length and zero is not None and pick.time is not None:
-        if pick.time > zero:
-            velocity = round(length / (pick.time - zero), 2)
-        else:
-            flags.append("before_zero_time")
+        speed = velocity(pick, length, zero)
+        flags += ["before_zero_time"] * (speed is None)
     return {
         "file": file,
         "time_us": in_us(pick.time),
@@ -144,7 +144,7 @@ def _row(file: str, pick: "Pick", length: float | None, zero: float | None) -> d
         "trough_us": in_us(pick.trough),
         "peak_us": in_us(pick.peak),
         "snr_db": None if pick.snr_db is None else round(pick.snr_db, 1),
-        "velocity_m_s": velocity,
+        "velocity_m_s": speed and round(speed, 2),
         "confidence": None if pick.confidence is None else round(pick.confidence, 3),
         "runners_up_us": [in_us(other.time) for other in pick.runners_up],
     }

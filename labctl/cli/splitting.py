@@ -136,6 +136,8 @@ def _from_table(path: Path) -> tuple[list[Path], list[float]]:
 
 
 def _result(found: "Splitting", zero: float | None, length: float | None) -> dict[str, Any]:
+    from labctl.analysis.single_files import shear_speeds
+
     def degrees(angle: float | None) -> float | None:
         return None if angle is None else round(math.degrees(angle), 3)
 
@@ -153,17 +155,18 @@ def _result(found: "Splitting", zero: float | None, length: float | None) -> dic
         "misfit": found.misfit,
         "flags": list(found.flags),
     }
-    if zero is None or found.time is None or found.delay is None or found.delay_sd is None:
+    if zero is None or found.time is None:
         return result
-    if (fast := found.time - zero) <= 0:
+    if found.time <= zero and found.delay is not None:
         raise InputError(f"--zero-time: is later than the arrival, at {found.time * 1e6:.4g} us")
-    slow = fast + abs(found.delay)
+    if (speeds := shear_speeds(found, zero, length)) is None:
+        return result
     return result | {
-        "vs_fast_m_s": length and length / fast,
-        "vs_slow_m_s": length and length / slow,
-        "splitting": 1 - fast / slow,
-        "splitting_sd": found.delay_sd * fast / slow**2,
-        "thomsen_gamma": ((slow / fast) ** 2 - 1) / 2,
+        "vs_fast_m_s": speeds.fast,
+        "vs_slow_m_s": speeds.slow,
+        "splitting": speeds.splitting,
+        "splitting_sd": speeds.splitting_sd,
+        "thomsen_gamma": speeds.thomsen_gamma,
     }
 
 

@@ -28,6 +28,18 @@ class RunFit:
     branch: Branch
     form: Form
 
+    def at(self, pressure: float) -> float:
+        """The law's value, with a warning if `pressure` is outside those measured."""
+        text = "a law is extrapolated to {:.4g} MPa, beyond the measured pressures"
+        inside = 0.95 * self.fit.lowest <= pressure <= 1.05 * self.fit.highest
+        caution(not inside, text, pressure / 1e6)
+        return float(self.fit.law(pressure))
+
+    def log_factor(self, pressure: float, value: float) -> float:
+        """The factor that makes the law pass through a well log's `value` at `pressure`."""
+        scaled = rockphysics.scale_to_log(self.fit.law, pressure=pressure, value=value)
+        return float(scaled(pressure)) / self.at(pressure)
+
 
 @dataclass(frozen=True, eq=False)
 class RunTrend:

@@ -46,7 +46,6 @@ from labctl.rockphysics.laws import (
 from labctl.rockphysics.mixing import mix_fluids
 from labctl.rockphysics.named import named_fluid
 from labctl.rockphysics.oils import (
-    co2_mass_fraction,
     cole_cole,
     heavy_oil,
     hydrocarbon,
@@ -95,7 +94,6 @@ __all__ = [
     "bubble_point",
     "castagna_vs",
     "co2",
-    "co2_mass_fraction",
     "cole_cole",
     "crack_density",
     "critical_porosity_frame",

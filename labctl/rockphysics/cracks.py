@@ -132,6 +132,11 @@ def saturate_cracked(
     return CrackedRock(fast, np.sqrt((wet.c44 + added) / density))
 
 
+def splitting_of(stiffness: Stiffness) -> Array:
+    """(fast − slow)/fast of the two shear waves that run along the cracks."""
+    return np.asarray(1 - np.sqrt(stiffness.c44 / stiffness.c66))
+
+
 def crack_density(*, splitting: ArrayLike, bulk: ArrayLike, shear: ArrayLike) -> Array:
     """The crack density that gives `splitting`, (fast − slow)/fast, in second-order `hudson`.
 

@@ -46,6 +46,11 @@ def biot_modulus(k_dry: Array, k_mineral: Array, k_fluid: Array, porosity: Array
     return floats(k_fluid / np.where(compliance == 0, 1, compliance))
 
 
+def wet_density(dry_density: float, porosity: float, fluid: Fluid) -> Array:
+    """The bulk density of a dry rock once its pores are full."""
+    return np.asarray(dry_density + porosity * fluid.density)
+
+
 def _filled(
     frame: ArrayLike, mineral: ArrayLike, filling: ArrayLike, porosity: ArrayLike, kind: str
 ) -> Array:

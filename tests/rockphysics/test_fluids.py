@@ -7,6 +7,7 @@ from pytest import approx
 
 from labctl import rockphysics as rp
 from labctl.errors import InputError
+from labctl.rockphysics.oils import co2_mass_fraction
 
 STATE = {"pressure": 20e6, "temperature": 353.15}
 API = 141.5 / 0.85 - 131.5
@@ -82,7 +83,7 @@ def test_cold_rich_gas_comes_out_at_any_pressure():
     "name", ["oil 29 API CO2 39 mol% 157 g/mol", "oil 29 API 157 g/mol with 39 mole % CO2"]
 )
 def test_co2_is_taken_in_mole_percent(name):
-    assert rp.co2_mass_fraction(mole_fraction=0.39, molar_mass=0.157) == approx(0.152, abs=5e-4)
+    assert co2_mass_fraction(mole_fraction=0.39, molar_mass=0.157) == approx(0.152, abs=5e-4)
     by_mass = rp.named_fluid("oil 29 API CO2 15.2%", **STATE)
     assert rp.named_fluid(name, **STATE).bulk == approx(by_mass.bulk, rel=1e-3)
     with pytest.raises(ValueError, match="molar mass"):

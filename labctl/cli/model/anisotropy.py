@@ -100,6 +100,7 @@ def cracks(args: Args) -> Result:
         forbid(args, "a run", "bulk", "shear", "crack_density", "splitting", "density", *_PORES)
         return runs.cracks(args)
     from labctl import rockphysics
+    from labctl.rockphysics.cracks import splitting_of
 
     require(args, "without a run, this", "bulk", "shear", *["density"] * bool(args.plot))
     if (args.splitting is None) == (args.crack_density is None):
@@ -108,13 +109,14 @@ def cracks(args: Args) -> Result:
     if density is None:
         density = rockphysics.crack_density(splitting=args.splitting, **rock)
     cracked = _saturated(rockphysics.hudson(crack_density=density, **rock), args)
-    found = {"crack_density": density, "splitting": 1 - (cracked.c44 / cracked.c66) ** 0.5}
+    found = {"crack_density": density, "splitting": splitting_of(cracked)}
     return found | _tensor(cracked, args.density, args.plot)
 
 
 def plugs(args: Args) -> Result:
     """A transversely isotropic tensor from plugs at 0, 45 and 90 degrees."""
     from labctl import rockphysics
+    from labctl.rockphysics.substitution import wet_density
 
     speeds = {name: getattr(args, name) for name in _PLUGS}
     stiffness = rockphysics.stiffness_from_plugs(density=args.density, **speeds)
@@ -122,7 +124,7 @@ def plugs(args: Args) -> Result:
     if any_of(args, *_PORES, "fluid_density"):
         require(args, "saturating the rock", *_PORES, "fluid_density")
         fluid = rockphysics.Fluid(density=args.fluid_density, bulk=args.k_fluid)
-        density += args.porosity * fluid.density
+        density = wet_density(density, args.porosity, fluid)
     return _tensor(_saturated(stiffness, args), density, args.plot)
 
 

@@ -70,8 +70,8 @@ def configure(choices: Choices) -> None:
 
 
 def _recipe(args: Args) -> "Recipe":
-    from labctl.rockphysics import co2_mass_fraction
     from labctl.rockphysics.named import Recipe, parse_fluid
+    from labctl.rockphysics.oils import co2_mass_fraction
 
     name = " ".join(args.name)
     kind = " ".join(name.lower().replace("-", " ").replace("_", " ").split())

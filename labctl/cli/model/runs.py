@@ -103,21 +103,10 @@ def _trend(each: "RunTrend") -> Result:
     return names | {key: value for key, value in vars(each).items() if key != "branch"}
 
 
-def _law_at(each: "RunFit", pressure: float) -> float:
-    from labctl.rockphysics.checks import caution
-
-    text = "a law is extrapolated to {:.4g} MPa, beyond the measured pressures"
-    caution(not 0.95 * each.fit.lowest <= pressure <= 1.05 * each.fit.highest, text, pressure / 1e6)
-    return float(each.fit.law(pressure))
-
-
 def _log_factor(each: "RunFit", args: Args) -> float | None:
-    from labctl import rockphysics
-
     if each.column not in _LOGS or (value := getattr(args, _LOGS[each.column])) is None:
         return None
-    scaled = rockphysics.scale_to_log(each.fit.law, pressure=args.log_pressure, value=value)
-    return float(scaled(args.log_pressure)) / _law_at(each, args.log_pressure)
+    return each.log_factor(args.log_pressure, value)
 
 
 def _law(each: "RunFit", args: Args) -> Result:
@@ -132,7 +121,7 @@ def _law(each: "RunFit", args: Args) -> Result:
 
 
 def _point(each: "RunFit", pressure: float, args: Args) -> Result:
-    value, (low, high) = _law_at(each, pressure), each.fit.band(pressure)
+    value, (low, high) = each.at(pressure), each.fit.band(pressure)
     row = _name(each) | {
         "differential_mpa": pressure / 1e6,
         "value": value,
