@@ -51,7 +51,7 @@ class PumpTrial:
             f"Close the valve between the {axis} pump and the vessel.", Task("isolate", axis)
         )
         context.supervisor.submit(Isolate(axis, max(context.state.pressure(axis), 0.0)))
-        self._read(axis)
+        self._context.pump_reading(axis)
         self._go_to(axis, self._highest(axis), envelope.axes[axis].tolerance)
         self._seen.look()
         floor = floor_of(envelope, axis, context.state.axes[axis])
@@ -72,12 +72,12 @@ class PumpTrial:
                 said = f"the isolated {axis} pump stays at {at}, and does not reach {wanted}"
                 raise StepFailed(Report("stalled", axis, said))
             context.sleep(1.0)
-            reading = self._read(axis)
+            reading = self._context.pump_reading(axis)
 
     def _stroke(self, axis: Axis) -> None:
         context, name = self._context, f"{axis}_pump"
         context.have_done(f"Open the {axis} pump to its reservoir.", Task("open_reservoir", axis))
-        volumes = [self._read(axis).volume or 0.0]
+        volumes = [self._context.pump_reading(axis).volume or 0.0]
         for flow in (-_TRIAL_FLOW, _TRIAL_FLOW):
             self._work(WorkIsolated(axis, flow=flow))
             context.sleep(_TRIAL_TIME)
@@ -92,17 +92,7 @@ class PumpTrial:
 
     def _work(self, command: WorkIsolated) -> PumpReading:
         self._context.send(command)
-        return self._read(command.axis)
-
-    def _read(self, axis: Axis) -> PumpReading:
-        context = self._context
-        context.poll()
-        context.wait(
-            lambda: context.state.axes[axis].fresh and axis not in context.state.pending_stops
-        )
-        reading = context.state.axes[axis].reading
-        assert reading is not None
-        return reading
+        return self._context.pump_reading(command.axis)
 
     def _pressurise(self) -> Goal:
         """The pores stay within what counts as vented, so the jacket needs no margin."""

@@ -12,7 +12,8 @@ from labctl.control.supervisor import Supervisor
 from labctl.events import Event, Note, Reading, State
 from labctl.safety.commands import Command, Report
 from labctl.safety.faults import LINK_PATIENCE
-from labctl.safety.limits import Envelope, Goal
+from labctl.safety.limits import Axis, Envelope, Goal
+from labctl.safety.messages import PumpReading
 from labctl.safety.state import SafetyState, has_arrived, is_loaded
 from labctl.store.step import Conditions
 
@@ -146,6 +147,14 @@ class RunContext:
         """Poll afresh. A reading that stays stale ends in an alarm, which interrupts this."""
         self.poll()
         self.wait(lambda: all(line.known for line in self.state.axes.values()))
+
+    def pump_reading(self, axis: Axis) -> PumpReading:
+        """A fresh reading of one pump, isolated or not, after any stop that it is owed."""
+        self.poll()
+        self.wait(lambda: self.state.axes[axis].fresh and axis not in self.state.pending_stops)
+        reading = self.state.axes[axis].reading
+        assert reading is not None
+        return reading
 
     def reading(self) -> Reading:
         """A fresh reading of every pump and of the heater."""

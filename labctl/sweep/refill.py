@@ -171,7 +171,7 @@ class Refills:
     def _while_isolated(self, axis: Axis, demand: Demand, fluid: str | None) -> None:
         context, envelope = self._context, self._context.envelope
         shut_in = context.state.pressure(axis)
-        self._reading(axis)
+        self._context.pump_reading(axis)
         if not self._seems_isolated(axis, shut_in):
             said = (
                 f"The {axis} pump is about to be vented, and labctl cannot tell that it is shut"
@@ -192,7 +192,7 @@ class Refills:
     def _seems_isolated(self, axis: Axis, shut_in: float) -> bool:
         """Lower the pump by a step that the sample could bear, and see how much comes back."""
         envelope, state = self._context.envelope, self._context.state
-        limits, before = envelope.axes[axis], self._reading(axis)
+        limits, before = envelope.axes[axis], self._context.pump_reading(axis)
         if limits.manual or min(shut_in, before.pressure) <= envelope.vented:
             return True  # Or it was vented before the refill was interrupted.
         differential = state.pressure("confining") - state.pressure("pore")
@@ -205,7 +205,7 @@ class Refills:
         if step < 2 * limits.tolerance or before.volume is None:
             return False
         self._pressurise(axis, before.pressure - step)
-        after = self._reading(axis)
+        after = self._context.pump_reading(axis)
         measured = state.axes[axis].trend.compliance
         connected = measured if math.isfinite(measured) else limits.compliance
         if (after.volume or 0.0) - before.volume < _ISOLATED * connected * (
@@ -240,22 +240,12 @@ class Refills:
         self._stroke_to(axis, fill, capacity)
         context.have_done(f"Close the {axis} pump's supply valve.", Task("close_reservoir", axis))
 
-    def _reading(self, axis: Axis) -> PumpReading:
-        context = self._context
-        context.poll()
-        context.wait(
-            lambda: context.state.axes[axis].fresh and axis not in context.state.pending_stops
-        )
-        reading = context.state.axes[axis].reading
-        assert reading is not None
-        return reading
-
     def _work(self, command: WorkIsolated) -> None:
         self._context.send(command)
-        self._reading(command.axis)
+        self._context.pump_reading(command.axis)
 
     def _stroke_to(self, axis: Axis, volume: float, capacity: float) -> None:
-        flow, start = self._flow(axis), self._reading(axis).volume or 0.0
+        flow, start = self._flow(axis), self._context.pump_reading(axis).volume or 0.0
         sign = 1 if volume > start else -1
 
         def left(reading: PumpReading) -> float:
@@ -284,7 +274,7 @@ class Refills:
     def _await(self, axis: Axis, left: Callable[[PumpReading], float], usual: float) -> None:
         context = self._context
         deadline = context.now() + 1.5 * usual + _PATIENCE
-        while (seconds := left(self._reading(axis))) > 0:
+        while (seconds := left(self._context.pump_reading(axis))) > 0:
             if context.now() > deadline:
                 said = f"the isolated {axis} pump does not get where it was sent"
                 raise StepFailed(Report("stalled", axis, said))
