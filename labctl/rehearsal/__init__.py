@@ -1,7 +1,6 @@
 """Rehearsing plans, drivers and faults on the virtual rig, from pytest or a script."""
 
 from labctl.rehearsal.files import bench_files
-from labctl.rehearsal.judge import Judge
 from labctl.rehearsal.rehearsal import Rehearsal, rehearse
 
-__all__ = ["Judge", "Rehearsal", "bench_files", "rehearse"]
+__all__ = ["Rehearsal", "bench_files", "rehearse"]

@@ -5,8 +5,9 @@ from unittest import mock
 import pytest
 
 from labctl.config.virtual import FaultConfig
-from labctl.rehearsal import Judge, bench_files
+from labctl.rehearsal import bench_files
 from labctl.rehearsal.direct import DirectBench
+from labctl.rehearsal.judge import Judge
 from labctl.rehearsal.trials import trial
 from labctl.safety import commands as c
 from labctl.safety import decide, interlock

@@ -128,7 +128,7 @@ def test_a_million_point_trace_is_shortened_without_moving_its_arrival():
 
 
 def test_an_entry_of_format_1_is_read_and_a_reused_process_number_is_not_trusted():
-    fixture = Path(__file__).with_name("rig-entry-1.json")
+    fixture = Path(__file__).parents[1] / "fixtures/rig-entry-1.json"
     (registry.private_folder() / "0123.json").write_bytes(fixture.read_bytes())
     (registry.private_folder() / "torn.json").write_text('{"key": ')
     (record,) = registry.all_records()
