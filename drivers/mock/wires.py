@@ -168,7 +168,13 @@ class TerminalWire(Wire):
         if sys.platform != "win32":
             import termios
 
-            if self._speed not in (None, termios.tcgetattr(self._slave)[5]):
+            line = termios.tcgetattr(self._slave)
+            if line[2] & termios.CLOCAL:
+                # A pseudo-terminal has no parity. Linux refuses a request for it that changes
+                # nothing else, so the next program to open the port is left something to change.
+                line[2] &= ~termios.CLOCAL
+                termios.tcsetattr(self._slave, termios.TCSANOW, line)
+            if self._speed not in (None, line[5]):
                 return b""
         return data
 

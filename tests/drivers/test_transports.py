@@ -75,6 +75,14 @@ def test_a_serial_line_has_its_pace_and_its_baud_rate():
 
 
 @terminals
+def test_a_line_with_parity_can_be_opened_again(emulated):
+    bench = emulated("julabo", transport="pty")
+    for _ in range(2):
+        with bench.session() as session:
+            assert "JULABO" in session.open("julabo", bench.address, timeout=20.0).identity
+
+
+@terminals
 def test_a_port_that_refuses_its_settings_or_vanishes_is_a_link_error(emulated, monkeypatch):
     import termios
 
