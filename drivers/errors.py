@@ -19,7 +19,10 @@ UNKNOWN_REPLY = (
 
 
 class InstrumentError(Exception):
-    """`problem` says what happened and `hint`, which may be empty, what to try."""
+    """The base of every error that a driver raises.
+
+    `problem` says what happened and `hint`, which may be empty, what to try.
+    """
 
     def __init__(self, problem: str, hint: str = "") -> None:
         super().__init__(f"{problem}; {hint}" if hint else problem)

@@ -14,7 +14,10 @@ _RELAY_SETTLING = 0.02  # the output relay lets glitches through as it closes
 
 
 class Keysight33xxx:
-    """It sends counted sine bursts, and never turns its output on outside burst mode."""
+    """A Keysight 33220A or 33500B generator, used as a pulser.
+
+    It sends counted sine bursts, and never turns its output on outside burst mode.
+    """
 
     role = "pulser"
     manual = False

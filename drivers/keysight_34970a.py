@@ -30,7 +30,10 @@ _CARDS = {
 
 
 class Keysight34970A:
-    """`park` gives each RF bank an unwired channel to rest on when no route uses it."""
+    """A Keysight 34970A or 34972A mainframe, used as a switch.
+
+    `park` gives each RF bank an unwired channel to rest on when no route uses it.
+    """
 
     role = "switch"
     manual = False

@@ -21,7 +21,10 @@ _POSSIBLE = {
 
 
 class ManualSensor:
-    """Each input is the name of a dial, which the operator is asked to read."""
+    """Dials that a person reads.
+
+    Each input is the name of a dial, which the operator is asked to read.
+    """
 
     role = "sensor"
     manual = True

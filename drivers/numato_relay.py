@@ -17,7 +17,10 @@ _HINT = "check that this port is the relay board's, and its USB cable"
 
 
 class NumatoRelay:
-    """`settle` is the seconds that contacts need: the board's prompt does not wait for them."""
+    """A Numato USB relay board, used as a switch.
+
+    `settle` is the seconds that contacts need: the board's prompt does not wait for them.
+    """
 
     role = "switch"
     manual = False

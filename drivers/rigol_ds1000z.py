@@ -25,7 +25,10 @@ _STATES = ("TD", "WAIT", "RUN", "AUTO", "STOP")
 
 
 class RigolDS1000Z(ScpiScope):
-    """`delay` is a pause in seconds after each setting; old firmware wants 0.3."""
+    """A Rigol DS1000Z or MSO1000Z scope.
+
+    `delay` is a pause in seconds after each setting; old firmware wants 0.3.
+    """
 
     link_defaults = LinkSettings(timeout=5.0)
     default_trigger = 4

@@ -91,7 +91,7 @@ class ScopeSetup:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Waveform:
-    """Sample `i` lies at `t0 + i * dt` after the trigger."""
+    """One record from a scope, in volts. Sample `i` lies at `t0 + i * dt` after the trigger."""
 
     volts: NDArray[np.float64]
     t0: float
@@ -151,7 +151,10 @@ class Receiver(Protocol):
 
 @runtime_checkable
 class Switch(Instrument, Protocol):
-    """Opened with `routes`, which names the channels that each route connects."""
+    """The role of the relays that connect one pair of crystals at a time.
+
+    Opened with `routes`, which names the channels that each route connects.
+    """
 
     @property
     def max_voltage(self) -> float | None:
@@ -169,7 +172,10 @@ class Switch(Instrument, Protocol):
 
 @dataclass(frozen=True, kw_only=True)
 class PumpRating:
-    """None stands for unknown, or for the volume of a pump that never needs a refill."""
+    """The limits of a model of pump.
+
+    None stands for unknown, or for the volume of a pump that never needs a refill.
+    """
 
     max_pressure: float | None
     max_flow: float | None
@@ -195,7 +201,10 @@ class PumpStatus:
 
 @runtime_checkable
 class Pump(Instrument, Protocol):
-    """Safe to call from several threads, also where two pumps share a controller."""
+    """The role of a pump that holds a pressure or a flow.
+
+    Safe to call from several threads, also where two pumps share a controller.
+    """
 
     @property
     def rating(self) -> PumpRating: ...

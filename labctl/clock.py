@@ -20,7 +20,10 @@ def _counter() -> float:
 
 
 class ClockFlag:
-    """Like `threading.Event`, with the timeout on a clock. Make one with `RigClock.flag()`."""
+    """A flag that threads wait for on a rig's clock.
+
+    Like `threading.Event`, with the timeout on a clock. Make one with `RigClock.flag()`.
+    """
 
     def __init__(self, clock: "RigClock") -> None:
         self._clock = clock

@@ -118,7 +118,7 @@ class StepStarted(Event):
 
 @dataclass(frozen=True, kw_only=True)
 class Settling(Event):
-    """Sent with each reading of a dwell. Not journalled."""
+    """How far a step is from settled. Sent with each reading of a dwell. Not journalled."""
 
     waited: float
     least: float
@@ -147,7 +147,10 @@ class StepSkipped(Event):
 
 @dataclass(frozen=True, kw_only=True)
 class StepAnalysed(Event):
-    """Live picks, which the analysis of the whole sweep may improve on."""
+    """A step's row of results, made while the run goes on.
+
+    Live picks, which the analysis of the whole sweep may improve on.
+    """
 
     number: int
     row: Mapping[str, Any]

@@ -68,7 +68,10 @@ class Square:
 
 @dataclass(frozen=True)
 class Burst:
-    """`cycles` of a sine that starts from zero and peaks at `amplitude` volts."""
+    """A tone burst that drives a head.
+
+    `cycles` of a sine that starts from zero and peaks at `amplitude` volts.
+    """
 
     frequency: float
     cycles: float = 1.0
@@ -92,7 +95,9 @@ Drive: TypeAlias = Spike | Square | Burst
 
 @dataclass(frozen=True)
 class TimeGrid:
-    """`samples` times from zero, `dt` apart, and the frequencies that give a waveform on them.
+    """The time and frequency axes of a simulation.
+
+    `samples` times from zero, `dt` apart, and the frequencies that give a waveform on them.
 
     A plain inverse FFT folds late ringing back to before the first break. These frequencies are
     complex: they damp the signal so that what folds back is a millionth of its size, and

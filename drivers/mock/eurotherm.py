@@ -29,7 +29,10 @@ _REMOTE_PATIENCE = 5.0
 
 
 class EurothermEmulator(ModbusEmulator):
-    """`stored_writes` counts changes to the set-points, which wear a real controller's memory."""
+    """An emulated Eurotherm temperature controller.
+
+    `stored_writes` counts changes to the set-points, which wear a real controller's memory.
+    """
 
     functions = (3, 4, 6, 16)
     kept = ("_settings",)

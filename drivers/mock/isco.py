@@ -48,7 +48,9 @@ class _Problem(Exception):
 
 
 class IscoController(Emulator):
-    """It starts under its keypad's control, with the motors stopped and the cylinders half full.
+    """An emulated ISCO controller with its pumps.
+
+    It starts under its keypad's control, with the motors stopped and the cylinders half full.
 
     Without `stop_all`, `STOPALL` is acknowledged and ignored, as on some real controllers.
     """

@@ -23,7 +23,9 @@ _PAUSE = 0.25
 
 
 class JulaboEmulator(Emulator):
-    """`oven` is the vessel, which lags the bath. `cut_out` is the screw's setting in °C.
+    """An emulated Julabo circulator.
+
+    `oven` is the vessel, which lags the bath. `cut_out` is the screw's setting in °C.
 
     It starts under its keypad's control unless `remote` has been chosen in its menu.
     """

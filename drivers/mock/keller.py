@@ -25,7 +25,10 @@ _LONGEST_READ = {"5.50": 2, "12.28": 4}
 
 
 class KellerGauge(ModbusEmulator):
-    """`signal(input)` is the truth at "p1" (Pa above the air) and "tob1" (K)."""
+    """An emulated Keller pressure gauge.
+
+    `signal(input)` is the truth at "p1" (Pa above the air) and "tob1" (K).
+    """
 
     functions = (3,)
 

@@ -34,7 +34,9 @@ Multiplexers = Mapping[Literal[1, 2, 3], Literal["34901A", "34902A", "34908A"]]
 
 
 class Keysight34970AScannerEmulator(Keysight34970AEmulator):
-    """`signal("201")` is the truth on a channel, in V or K. NaN is an open circuit.
+    """An emulated 34970A with its internal meter.
+
+    `signal("201")` is the truth on a channel, in V or K. NaN is an open circuit.
 
     `cards` are switch cards in the same mainframe.
     """

@@ -25,7 +25,10 @@ class SharedClock(Clock, Protocol):
 
 
 class PacedSession(Session):
-    """At the `slow` addresses, a reply starts after `reply_delay` and comes at the baud rate."""
+    """A session whose links are as slow as real serial lines.
+
+    At the `slow` addresses, a reply starts after `reply_delay` and comes at the baud rate.
+    """
 
     def __init__(
         self,

@@ -46,7 +46,9 @@ def _put(address: int | None, kind: Any, value: float) -> None:
 
 
 class PicoScopeEmulator(Emulator):
-    """`library` has the library's functions, as C functions under their own names.
+    """An emulated PicoScope, which stands in for the maker's library.
+
+    `library` has the library's functions, as C functions under their own names.
 
     On a link, it takes the calls that `drivers.transport.library` writes.
     """

@@ -16,7 +16,10 @@ _DEPTHS = (10**3, 10**4, 10**5, 10**6)
 
 
 class RigolDhoEmulator(RigolDS1000ZEmulator):
-    """It samples at 1.25 GSa/s over a whole number, so its memory can outlast the screen."""
+    """An emulated Rigol DHO scope.
+
+    It samples at 1.25 GSa/s over a whole number, so its memory can outlast the screen.
+    """
 
     switches: ClassVar[Mapping[str, tuple[Any, ...]]] = {
         "arming": ("at_once", "slow"),

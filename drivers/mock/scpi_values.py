@@ -86,7 +86,7 @@ class Word:
 
 
 class Flag:
-    """ON, OFF or a number."""
+    """A SCPI setting that is true or false. ON, OFF or a number."""
 
 
 class QuotedText:

@@ -54,7 +54,10 @@ class _ModbusLine:
 
 
 class Modbus:
-    """`markers` are two reads, as (function, first, count), whose replies look like no others."""
+    """One Modbus RTU device on a link.
+
+    `markers` are two reads, as (function, first, count), whose replies look like no others.
+    """
 
     def __init__(
         self, link: Link, unit: int, markers: tuple[tuple[int, int, int], ...], hint: str

@@ -178,7 +178,10 @@ def _opening_hint(name: str, error: Exception) -> str:
 
 
 class _WatchedSocket(socket.socket):
-    """pyvisa-py takes a closed connection for silence, and spins until its timeout."""
+    """A socket that raises an error once its peer has closed it.
+
+    pyvisa-py takes a closed connection for silence, and spins until its timeout.
+    """
 
     def recv(self, size: int, flags: int = 0, /) -> bytes:
         if data := super().recv(size, flags):

@@ -173,15 +173,17 @@ class Scpi:
                 raise LinkError(f"{line[:60]!r} came for *IDN?, then: {error.problem}") from None
             line = line.removeprefix("*IDN ")  # a LeCroy with its headers on
             first, _, rest = line.partition(";")
-            said = (rest if _NUMBER.fullmatch(first) else "") if second else line
-            if not (said.isascii() and said.isprintable() and _IDENTITY.fullmatch(said)):
+            identity = (rest if _NUMBER.fullmatch(first) else "") if second else line
+            if not (
+                identity.isascii() and identity.isprintable() and _IDENTITY.fullmatch(identity)
+            ):
                 continue
-            if said == self.identity or not self.identity:
-                self.identity = said
+            if identity == self.identity or not self.identity:
+                self.identity = identity
                 return not strays
             if not self.link.is_serial:
                 raise WrongInstrument(
-                    f"{self.link.address} is now {said!r}; it was {self.identity!r}",
+                    f"{self.link.address} is now {identity!r}; it was {self.identity!r}",
                     "give the instrument a fixed address",
                 )
         raise LinkError("the instrument sends data but does not answer *IDN?")

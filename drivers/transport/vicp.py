@@ -21,7 +21,10 @@ def vicp_host(address: str) -> tuple[str, int] | None:
 
 
 class VicpPort:
-    """Each write is one message. Replies to earlier messages are dropped."""
+    """A connection by VICP, LeCroy's protocol.
+
+    Each write is one message. Replies to earlier messages are dropped.
+    """
 
     def __init__(self, host: tuple[str, int], timeout: float) -> None:
         try:

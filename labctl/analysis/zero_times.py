@@ -216,7 +216,10 @@ def _curve(
 
 
 class _Line(NamedTuple):
-    """time = zero + slowness * length."""
+    """A straight line of travel time against a standard's length.
+
+    time = zero + slowness * length.
+    """
 
     zero: float
     zero_sd: float

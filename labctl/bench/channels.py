@@ -14,7 +14,10 @@ _LEAST_EXCITATION = 0.1
 
 @dataclass(frozen=True)
 class ChannelReadings:
-    """Every channel of the sensors that were read is in exactly one of the two."""
+    """The value of each channel that was read, and the fault of each that was not.
+
+    Every channel of the sensors that were read is in exactly one of the two.
+    """
 
     values: dict[str, float] = field(default_factory=dict)
     faults: dict[str, str] = field(default_factory=dict)

@@ -17,7 +17,10 @@ _TURN_POLL = 0.05
 
 
 class Rig:
-    """Made by `labctl.assembly`. `instruments` are keyed by their tables in the rig file."""
+    """The connected instruments of one bench.
+
+    Made by `labctl.assembly`. `instruments` are keyed by their tables in the rig file.
+    """
 
     def __init__(
         self,

@@ -98,9 +98,11 @@ class Campaign:
         common = short_table(
             "", self.plugs[:1], [key for key in shared if states or key != "branch"]
         )
-        said = (f" {a}: {b}." for row in common.rows for a, b in zip(common.head, row, strict=True))
+        facts = (
+            f" {a}: {b}." for row in common.rows for a, b in zip(common.head, row, strict=True)
+        )
         return short_table(
-            f"Velocities and moduli of the plugs.{''.join(said)}{apparent}", self.plugs, columns
+            f"Velocities and moduli of the plugs.{''.join(facts)}{apparent}", self.plugs, columns
         )
 
     def tensor_table(self) -> ShortTable:

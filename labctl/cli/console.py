@@ -96,8 +96,8 @@ def _velocities(event: events.StepAnalysed) -> str:
         for wave in WAVES
         if (speed := event.row.get(f"v{wave}_m_s"))
     ]
-    said = f"{', '.join(found)} m/s" if found else "no velocity"
-    return f"  step {event.number}: {said} {event.row.get('flags') or ''}".rstrip()
+    message = f"{', '.join(found)} m/s" if found else "no velocity"
+    return f"  step {event.number}: {message} {event.row.get('flags') or ''}".rstrip()
 
 
 class _Keyboard:

@@ -69,8 +69,8 @@ class PumpTrial:
         while abs(reading.pressure - pressure) > near:
             if context.now() > deadline:
                 at, wanted = pressure_text(reading.pressure), pressure_text(pressure)
-                said = f"the isolated {axis} pump stays at {at}, and does not reach {wanted}"
-                raise StepFailed(Report("stalled", axis, said))
+                message = f"the isolated {axis} pump stays at {at}, and does not reach {wanted}"
+                raise StepFailed(Report("stalled", axis, message))
             context.sleep(1.0)
             reading = self._context.pump_reading(axis)
 

@@ -18,7 +18,9 @@ _SIZES = ("length", "strain", "volume")
 
 
 class ApparatusEffect(toml.Table):
-    """Under a `load` of `at`, the bench alone moves `channel` by `reads`, and so in proportion.
+    """What the bench itself adds to one channel under one kind of load.
+
+    Under a `load` of `at`, the bench alone moves `channel` by `reads`, and so in proportion.
 
     An axial load is a force, so that the table holds for plugs of any diameter.
     """

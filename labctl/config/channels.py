@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -163,12 +163,6 @@ class ChannelConfig(toml.Table):
         elif self.calibration:
             signal = along(self.calibration, signal)
         return signal - self.zero
-
-    def outside_limits(self, value: float) -> Literal["min", "max"] | None:
-        """Which limit, if any, the value has passed."""
-        if self.max is not None and value > self.max:
-            return "max"
-        return "min" if self.min is not None and value < self.min else None
 
 
 def along(points: tuple[tuple[float, float], ...], x: float) -> float:

@@ -230,8 +230,8 @@ class Stage(toml.Table):
             names = {"fluid": "a fluid change: name the fluid", "own": "a step type of your own"}
             owners = [k for k in reversed(_KEYS_OF) if key in _KEYS_OF[k]]
             if owners:
-                said = " or to ".join(names.get(k, f'type = "{k}"') for k in owners)
-                raise KeyProblem(key, f"belongs to {said}")
+                message = " or to ".join(names.get(k, f'type = "{k}"') for k in owners)
+                raise KeyProblem(key, f"belongs to {message}")
 
     def _check_flush(self) -> None:
         if (self.pore_volumes is None) == (self.volume is None):

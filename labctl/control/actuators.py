@@ -43,7 +43,10 @@ class _StopAttempt:
 
 
 class Actuators:
-    """`perform` belongs to the supervisor's thread. `stop_now` may be called from any."""
+    """The only sender of commands to the pumps and the heater.
+
+    `perform` belongs to the supervisor's thread. `stop_now` may be called from any.
+    """
 
     def __init__(
         self,

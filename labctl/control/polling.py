@@ -30,7 +30,10 @@ def _heater_reading(heater: Heater) -> HeaterReading:
 
 
 class Poller:
-    """`by_hand` holds the instruments that a person reads, by name."""
+    """Reads the pumps, the heater and the sensors for the supervisor.
+
+    `by_hand` holds the instruments that a person reads, by name.
+    """
 
     def __init__(self, rig: Rig, answered: Callable[[], object]) -> None:
         self._rig = rig

@@ -45,7 +45,10 @@ def _unless_overtaken(message: Message, actions: list[Action]) -> Message:
 
 
 class Supervisor:
-    """`state` may be read from any thread. It already shows the commands that were accepted."""
+    """The loop that polls the rig, has `decide` judge the readings, and acts on the result.
+
+    `state` may be read from any thread. It already shows the commands that were accepted.
+    """
 
     def __init__(
         self,

@@ -23,7 +23,10 @@ def _nothing() -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Elastic:
-    """At each step, in m/s and Pa. NaN where there is no trustworthy value."""
+    """Velocities and moduli through a run.
+
+    At each step, in m/s and Pa. NaN where there is no trustworthy value.
+    """
 
     vp: Array = field(default_factory=_nothing)
     vs: Array = field(default_factory=_nothing)

@@ -43,7 +43,10 @@ class StressCoefficient:
 
 @dataclass(frozen=True, eq=False)
 class Cracks:
-    """At each step that has a sure splitting."""
+    """Crack densities through a run, from shear-wave splitting.
+
+    At each step that has a sure splitting.
+    """
 
     steps: Array
     differential: Array

@@ -19,7 +19,7 @@ PLAUSIBLE = {"vp": (300, 10_000), "vs": (30, 6000), "density": (800, 6000)}
 
 @dataclass(frozen=True, eq=False)
 class Layers:
-    """From the top down, in SI. Each sample of a log is a layer."""
+    """A stack of flat layers. From the top down, in SI. Each sample of a log is a layer."""
 
     medium: Medium
     thickness: Array

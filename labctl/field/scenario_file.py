@@ -55,7 +55,10 @@ def _by_label(table: Any) -> Any:
 
 
 class Modulus(toml.Table):
-    """limit + slope·P − deficit·exp(−P/scale), or value·(P/reference)^exponent."""
+    """A dry modulus in a scenario file, as a law of pressure P.
+
+    limit + slope·P − deficit·exp(−P/scale), or value·(P/reference)^exponent.
+    """
 
     limit: Pressure | None = Field(None, gt=0)
     deficit: Pressure = Field(0.0, ge=0)

@@ -13,7 +13,10 @@ _PER_KELVIN = 0.1e6
 
 @dataclass
 class TrueBounds:
-    """Read straight from the files. `level` is the highest differential pressure asked for."""
+    """The limits to which the judge holds a trial.
+
+    Read straight from the files. `level` is the highest differential pressure asked for.
+    """
 
     rig: RigConfig
     sample: Sample

@@ -27,7 +27,10 @@ _LONGEST_DRIFT = 30
 
 
 class DirectClient:
-    """It zeroes, refills and flushes at a stroke, where the real runner takes many steps."""
+    """A simple plan runner, for trials with no drivers.
+
+    It zeroes, refills and flushes at a stroke, where the real runner takes many steps.
+    """
 
     def __init__(self, bench: "DirectBench") -> None:
         self._bench, self._items = bench, bench.setup.programme.items

@@ -31,7 +31,10 @@ _OUTRANKED = ("overshoot", "differential limit")
 
 
 class Judge:
-    """`offences` says what went wrong, by kind. It is told of each step and operator's command."""
+    """Watches the vessel's true state for anything that the controller should have prevented.
+
+    `offences` says what went wrong, by kind. It is told of each step and operator's command.
+    """
 
     def __init__(self, setup: Setup, vessel: Vessel, alarms: Callable[[], list[str]]) -> None:
         """`alarms` gives the faults that the controller has announced and that still stand."""

@@ -30,12 +30,12 @@ def grouped(campaign: Campaign, by: str | None) -> Groups:
     keys += ["differential_mpa"] * (len(campaign.plugs) > len(campaign.members))
     groups: Groups = {}
     for row in campaign.plugs:
-        label = ", ".join(_said(key, row[key]) for key in dict.fromkeys(keys))
+        label = ", ".join(_label_part(key, row[key]) for key in dict.fromkeys(keys))
         groups.setdefault(label or "plugs", []).append(row)
     return groups
 
 
-def _said(key: str, value: object) -> str:
+def _label_part(key: str, value: object) -> str:
     if value is None:
         return f"no {key.removesuffix('_deg').removesuffix('_m')}"
     if isinstance(value, str):

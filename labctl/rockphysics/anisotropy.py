@@ -66,7 +66,10 @@ class Thomsen:
 
 @dataclass(frozen=True, kw_only=True)
 class PhaseVelocities:
-    """In m/s. Across the axis, that is along layers or cracks, SH is the fast shear wave."""
+    """The three phase velocities of a transversely isotropic solid.
+
+    In m/s. Across the axis, that is along layers or cracks, SH is the fast shear wave.
+    """
 
     vp: Array
     vsv: Array

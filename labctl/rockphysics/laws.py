@@ -18,7 +18,9 @@ def _load(pressure: ArrayLike) -> Array:
 
 @dataclass(frozen=True, kw_only=True)
 class ExponentialLaw:
-    """y = limit + slope·P − deficit·exp(−P/scale) (Eberhart-Phillips, Han and Zoback 1989).
+    """A velocity or a modulus that levels off with pressure, as cracks close.
+
+    y = limit + slope·P − deficit·exp(−P/scale) (Eberhart-Phillips, Han and Zoback 1989).
 
     For consolidated rock, over the pressures that it was fitted to. Call it with P in Pa.
     """
@@ -46,7 +48,9 @@ class ExponentialLaw:
 
 @dataclass(frozen=True, kw_only=True)
 class PowerLaw:
-    """y = value·(P/reference)^exponent. Call it with P in Pa.
+    """A velocity or a modulus that rises as a power of pressure, as in loose sand.
+
+    y = value·(P/reference)^exponent. Call it with P in Pa.
 
     For loose sand under load: Hertz–Mindlin contacts (Mindlin 1949) give an exponent of 1/3 for
     moduli and 1/6 for velocities.

@@ -36,7 +36,10 @@ class Scattering(Reflection):
 
 @dataclass(frozen=True, kw_only=True)
 class Avo:
-    """R(θ) ≈ intercept + gradient·sin²θ + curvature·(tan²θ − sin²θ), and what follows from it."""
+    """The attributes of amplitude against angle at one interface.
+
+    R(θ) ≈ intercept + gradient·sin²θ + curvature·(tan²θ − sin²θ), and what follows from it.
+    """
 
     intercept: Array
     gradient: Array

@@ -56,8 +56,8 @@ def check_channels(decision: Decision, polled: Mapping[str, float | Failure]) ->
         if not isinstance(value, Failure):
             _check_limits(decision, name, channel, value)
         elif lost and _protects(channel):
-            said = f"the channel {name} cannot be read: {value.text}"
-            decision.raise_alarm(alarm("sensor", name, said))
+            message = f"the channel {name} cannot be read: {value.text}"
+            decision.raise_alarm(alarm("sensor", name, message))
     for axis in decision.state.axes if polled else ():
         _compare(decision, axis)
     if polled and "axial" in decision.state.axes:
@@ -104,8 +104,10 @@ def _compare(decision: Decision, axis: Axis) -> None:
     else:
         allowed += channel.accuracy
     if decision.persists(f"compare {axis}", _DISAGREES if abs(gauge - pump) > allowed else None):
-        said = f"the {axis} gauge reads {pressure_text(gauge)}, but the pump {pressure_text(pump)}"
-        decision.raise_alarm(alarm("gauge_mismatch", axis, said))
+        message = (
+            f"the {axis} gauge reads {pressure_text(gauge)}, but the pump {pressure_text(pump)}"
+        )
+        decision.raise_alarm(alarm("gauge_mismatch", axis, message))
 
 
 def _check_strain(decision: Decision) -> None:
@@ -119,7 +121,7 @@ def _check_strain(decision: Decision) -> None:
     stress = load + state.pressure("confining") - state.pressure("pore")
     time, earlier, borne = state.strain or (-math.inf, strain, stress)
     if strain - earlier - max(stress - borne, 0.0) / _SOFTEST_PLUG > _RUNAWAY_STRAIN:
-        said = f"axial strain is running away, at {pressure_text(load)}: the sample is failing"
-        decision.raise_alarm(alarm("sample_failed", "axial", said))
+        message = f"axial strain is running away, at {pressure_text(load)}: the sample is failing"
+        decision.raise_alarm(alarm("sample_failed", "axial", message))
     if state.time - time >= STRAIN_WINDOW:
         decision.update(strain=(state.time, strain, stress))

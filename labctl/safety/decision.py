@@ -24,7 +24,10 @@ _LOSSES = ("confining_lost", "margin", "pore_lost")
 
 
 class Decision:
-    """Built up by the rules in turn. The state that it started from is left untouched."""
+    """The next state, with the actions and events that go with it.
+
+    Built up by the rules in turn. The state that it started from is left untouched.
+    """
 
     def __init__(self, envelope: Envelope, state: SafetyState) -> None:
         self.envelope, self.state = envelope, state

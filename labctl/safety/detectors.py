@@ -44,8 +44,8 @@ def detect(decision: Decision) -> None:
         decision.raise_alarm(each)
         if fed and any(axis == each.source and line.flow > 0 for axis, line in state.axes.items()):
             decision.switch_off(each.source)
-    if decision.state.has("leak") and (said := running_dry(envelope, decision.state)):
-        decision.raise_alarm(alarm("running_dry", "confining", said))
+    if decision.state.has("leak") and (message := running_dry(envelope, decision.state)):
+        decision.raise_alarm(alarm("running_dry", "confining", message))
 
 
 def _each_line(envelope: Envelope, state: SafetyState) -> Iterator[Alarm]:
@@ -64,8 +64,8 @@ def _each_line(envelope: Envelope, state: SafetyState) -> Iterator[Alarm]:
             yield from leak(envelope, state, axis, line)
             resting = state.mode in (Mode.IDLE, Mode.HELD) and not state.has("running_dry")
             if resting and is_running_out(envelope, axis, line):
-                said = f"the {axis} pump is near the end of its stroke"
-                yield alarm("end_of_stroke", axis, said)
+                message = f"the {axis} pump is near the end of its stroke"
+                yield alarm("end_of_stroke", axis, message)
 
 
 def is_uneasy(envelope: Envelope, state: SafetyState) -> bool:
@@ -92,9 +92,9 @@ def _margin(envelope: Envelope, state: SafetyState) -> Iterator[Alarm]:
     left, margin = outer.pressure - inner.pressure, envelope.margin_at(outer.pressure)
     if inner.pressure > envelope.vented and left < margin and not may_need_zeroing(envelope, state):
         gap, least = pressure_text(abs(left)), pressure_text(margin)
-        said = f"confining exceeds pore pressure by {gap}, less than the margin of {least}"
+        message = f"confining exceeds pore pressure by {gap}, less than the margin of {least}"
         yield alarm(
-            "margin", "pore", f"pore pressure is {gap} above confining" if left < 0 else said
+            "margin", "pore", f"pore pressure is {gap} above confining" if left < 0 else message
         )
 
 
@@ -111,14 +111,14 @@ def _over_pressure(
         return
     now, setpoint = pressure_text(line.pressure), pressure_text(line.setpoint)
     if (astray or tripped) and line.pushed > STILL and (tripped or line.flow > 0):
-        said = f"the {axis} pump has pushed on to {now}, past its set-point of {setpoint}"
-        yield alarm("runaway", axis, said)
+        message = f"the {axis} pump has pushed on to {now}, past its set-point of {setpoint}"
+        yield alarm("runaway", axis, message)
     elif over or tripped:
-        said = f"{axis} pressure is {now}, at or above the limit of"
-        yield alarm("over_pressure", axis, f"{said} {pressure_text(limits.limit.value)}")
+        message = f"{axis} pressure is {now}, at or above the limit of"
+        yield alarm("over_pressure", axis, f"{message} {pressure_text(limits.limit.value)}")
     elif not limits.manual:
-        said = f"{axis} pressure has risen to {now}, above its set-point of {setpoint}"
-        yield alarm("over_pressure", axis, said)
+        message = f"{axis} pressure has risen to {now}, above its set-point of {setpoint}"
+        yield alarm("over_pressure", axis, message)
 
 
 def _pump(state: SafetyState, axis: Axis, line: AxisState) -> Iterator[Alarm]:
@@ -151,8 +151,8 @@ def _lost(envelope: Envelope, state: SafetyState, axis: Axis, line: AxisState) -
         return
     was, now = pressure_text(expected), pressure_text(line.pressure)
     if axis == "axial":
-        said = f"the ram's pressure has fallen from {was} to {now}: the sample has failed"
-        yield alarm("sample_failed", axis, said)
+        message = f"the ram's pressure has fallen from {was} to {now}: the sample has failed"
+        yield alarm("sample_failed", axis, message)
     else:
         yield alarm(f"{axis}_lost", axis, f"{axis} pressure has fallen from {was} to {now}")
 
@@ -181,8 +181,10 @@ def _load_by_hand(
     if axis == "axial" and ram is not None and load is not None and line.known:
         stated = ram.stress(line.pressure, state.pressure("confining"))
         if load < stated / 2 - envelope.axes[axis].stray / ram.gain:
-            said = f"axial stress has fallen from {pressure_text(stated)} to {pressure_text(load)}"
-            yield alarm("sample_failed", axis, f"{said}: the sample has failed")
+            message = (
+                f"axial stress has fallen from {pressure_text(stated)} to {pressure_text(load)}"
+            )
+            yield alarm("sample_failed", axis, f"{message}: the sample has failed")
 
 
 def _note_progress(decision: Decision, axis: Axis) -> None:
@@ -226,8 +228,8 @@ def _stalled(
         soft = max(soft, limits.gas)
     hidden = gas_volume(envelope, axis, line, mark.pressure, mark.pressure + NOISE / 2) * flowing
     if trend.same >= trend.behind and pushed > STILL + hidden:
-        said = f"the {axis} pump has moved, but its reading is frozen at {at}"
-        yield alarm("frozen_reading", axis, said)
+        message = f"the {axis} pump has moved, but its reading is frozen at {at}"
+        yield alarm("frozen_reading", axis, message)
     elif flowing and STILL < pushed < soft:
         return
     elif flowing and sign > 0 and pushed > STILL:

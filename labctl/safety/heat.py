@@ -93,15 +93,15 @@ def _fault(envelope: Envelope, heater: HeaterState, time: float) -> Alarm | None
     assert reading is not None and heater.progress is not None
     temperature, limit = reading.temperature, envelope.temperature.value
     if temperature > limit + envelope.temperature_tolerance:
-        said = (
+        message = (
             f"it is {temperature_text(temperature)}, above the limit of {temperature_text(limit)}"
         )
-        return alarm("over_temperature", HEATER, said)
+        return alarm("over_temperature", HEATER, message)
     if envelope.heater == "manual" or not heater.on:
         return None
     if temperature > heater.coolest + RUNAWAY:
-        said = f"the heater is running away, at {temperature_text(temperature)}"
-        return alarm("over_temperature", HEATER, said)
+        message = f"the heater is running away, at {temperature_text(temperature)}"
+        return alarm("over_temperature", HEATER, message)
     if setpoint is None:
         return None
     if reading.fault:
@@ -114,8 +114,8 @@ def _fault(envelope: Envelope, heater: HeaterState, time: float) -> Alarm | None
     # A vessel cannot cool below its room, whatever it is told.
     ambient = setpoint <= ROOM_TEMPERATURE and temperature <= envelope.unload_temperature
     if fallen or (time - since > (_DEAD_TIME if far else HEATER_PATIENCE) and not ambient):
-        said = f"the temperature is {temperature_text(temperature)}, and not nearing"
-        return alarm("heater", HEATER, f"{said} {temperature_text(setpoint)}")
+        message = f"the temperature is {temperature_text(temperature)}, and not nearing"
+        return alarm("heater", HEATER, f"{message} {temperature_text(setpoint)}")
     return None
 
 

@@ -46,8 +46,8 @@ def breach(envelope: Envelope, state: SafetyState) -> Iterator[Alarm]:
     giving = feeding or outer.pressure < outer.expected.low - envelope.tolerance
     rising = inner.pressure > inner.expected.high + envelope.axes["pore"].stray
     if giving and rising and _rose_alone(envelope, inner):
-        said = "pore pressure follows confining: the jacket is breached"
-        yield alarm("jacket_breach", "pore", said)
+        message = "pore pressure follows confining: the jacket is breached"
+        yield alarm("jacket_breach", "pore", message)
 
 
 def slow_breach(state: SafetyState) -> Alarm | None:
@@ -107,8 +107,8 @@ def running_dry(envelope: Envelope, state: SafetyState) -> str | None:
 
 def feeding_alarm(axis: Axis, what: str) -> Alarm:
     if axis == "axial":
-        said = f"the ram's pump {what}: the sample is failing, or the ram leaks"
-        return alarm("sample_failed", axis, said)
+        message = f"the ram's pump {what}: the sample is failing, or the ram leaks"
+        return alarm("sample_failed", axis, message)
     return alarm("leak", axis, f"the {axis} pump {what}: there is a leak")
 
 

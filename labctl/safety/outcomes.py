@@ -32,8 +32,8 @@ def take_outcomes(decision: Decision, outcomes: Outcomes) -> None:
         if failure is None:
             _confirm(decision, action)
         elif isinstance(action, SwitchOff):
-            said = f"the {instrument_name(name)} could not be switched off: {failure.text}"
-            decision.raise_alarm(alarm("stop_failed", name, said))
+            message = f"the {instrument_name(name)} could not be switched off: {failure.text}"
+            decision.raise_alarm(alarm("stop_failed", name, message))
         elif persists or failure.kind == "local" or _is_isolated(decision, name):
             decision.raise_alarm(failure_alarm(failure, name, instrument_name(name)))
 
@@ -69,8 +69,8 @@ def _announce(decision: Decision, outcomes: Outcomes) -> None:
     for latch in state.latches:
         if not latch.announced:
             unanswered = latch.alarm.action == "relieve" and not _lowers_pore(outcomes)
-            said = f"Pore pressure has not been lowered. {done}" if unanswered else done
-            latch = Latch(replace(latch.alarm, done=said), announced=True)  # noqa: PLW2901
+            message = f"Pore pressure has not been lowered. {done}" if unanswered else done
+            latch = Latch(replace(latch.alarm, done=message), announced=True)  # noqa: PLW2901
             decision.events.append(latch.alarm)
         latches.append(latch)
     decision.update(latches=tuple(latches))

@@ -181,9 +181,9 @@ class ControllerHost:
         self._announced += len(announcements)
         if subscribers and (news or announcements or time.monotonic() >= self._status_due):
             self._status_due = time.monotonic() + _STATUS_EVERY
-            status, said = pack(self._status()), b"".join(map(pack, announcements))
+            status, message = pack(self._status()), b"".join(map(pack, announcements))
             for peer in subscribers:
-                peer.outbox += b"" if peer.behind and not said else status + said
+                peer.outbox += b"" if peer.behind and not message else status + message
         if self._live_traces and not self.subscribers("traces"):
             self._live_traces = False  # The pulser must not go on firing for a closed terminal.
             with suppress(LabctlError):

@@ -190,14 +190,16 @@ class RemoteController:
     def left_running(self, outcome: ev.Outcome = "interrupted") -> ev.Finished:
         """How it ends for a client that leaves before the rig is done."""
         status, at = self._status, self._status.reading or ev.Reading()
-        said = [alarm.happened for alarm in status.alarms] or ["Interrupted."]
+        message = [alarm.happened for alarm in status.alarms] or ["Interrupted."]
         now = ev.conditions_text(at.confining, at.pore, at.temperature)
-        said.append(f"The rig is {status.state} at {now}.")
+        message.append(f"The rig is {status.state} at {now}.")
         if not self.connected:
-            said[-1] = f"The supervisor does not answer. The rig was last {status.state} at {now}."
+            message[-1] = (
+                f"The supervisor does not answer. The rig was last {status.state} at {now}."
+            )
         elif status.needs_watch:
-            said.append("The service goes on watching it.")
-        return ev.Finished(time=status.time, outcome=outcome, message=" ".join(said))
+            message.append("The service goes on watching it.")
+        return ev.Finished(time=status.time, outcome=outcome, message=" ".join(message))
 
     def conclusion(self, finished: ev.Finished) -> Message | None:
         """Wait for the service to write the results. None if it is not going to."""
@@ -287,7 +289,7 @@ class RemoteController:
             self._deliver(event)
 
     def _reconnect(self) -> None:
-        self.connected, expected, said = False, time.monotonic(), False
+        self.connected, expected, message = False, time.monotonic(), False
         while not self._closed.is_set():
             record = self.record.reread()
             if record.supervisor is None or record.run != self.record.run:
@@ -302,8 +304,8 @@ class RemoteController:
                         with suppress(LabctlError):
                             self.send(*self._undelivered)
                     return
-            if not said:
-                said, text = True, "The supervisor does not answer. Waiting for another."
+            if not message:
+                message, text = True, "The supervisor does not answer. Waiting for another."
                 self._deliver(ev.Note(time=self._status.time, text=text, warning=True))
             if record.live or record.restarting:
                 expected = time.monotonic()

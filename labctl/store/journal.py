@@ -121,8 +121,8 @@ def _cell(reading: Reading, column: str) -> str:
 
 
 def _line(event: Event) -> str:
-    said = {"summary": text} if (text := describe(event)) else {}
-    return json.dumps({"event": type(event).__name__, **asdict(event), **said}, default=str)
+    message = {"summary": text} if (text := describe(event)) else {}
+    return json.dumps({"event": type(event).__name__, **asdict(event), **message}, default=str)
 
 
 def _parse_row(line: str, header: list[str]) -> Reading:

@@ -31,7 +31,10 @@ class StepFailed(Exception):
 
 
 class RunContext:
-    """Used by the runner's thread. Each wait raises `Interrupted` once a new order has come."""
+    """What a step uses to command the rig, wait, and ask the operator.
+
+    Used by the runner's thread. Each wait raises `Interrupted` once a new order has come.
+    """
 
     def __init__(
         self,

@@ -136,8 +136,8 @@ class Controller:
             for event in job.opening_events:
                 self.emit(event)
             if hold:
-                said = "the controller has been restarted, and the rig was unwatched for a time"
-                supervisor.submit(Report("restarted", "supervisor", said))
+                message = "the controller has been restarted, and the rig was unwatched for a time"
+                supervisor.submit(Report("restarted", "supervisor", message))
             elif job.progress.completed and job.programme is not None:
                 self._worker.finish("completed", "The run was already complete.")
                 self._bus.call_at_once = self._notifier

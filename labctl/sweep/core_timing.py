@@ -73,8 +73,8 @@ class CoreTimer:
         if lag is not None:
             hot = (context.state.heater.temperature or 0.0) > _HOT
             context.send(SetLag(lag * _COOLING_ALLOWANCE if hot else lag))
-            said = f"The travel time shows that the core follows within {duration_text(lag)}."
-            context.emit(Note(text=said))
+            message = f"The travel time shows that the core follows within {duration_text(lag)}."
+            context.emit(Note(text=message))
 
     def _measure(self, goal: Goal, pore_floor: float) -> float | None:
         start = self._start(goal)

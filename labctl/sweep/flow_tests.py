@@ -67,17 +67,19 @@ class FlowTester:
             blank = replace(blank, test=notes | {"arrived_s": round(arrived, 3)})
             if test.least_b is None or (found and found.value - found.sd >= test.least_b):
                 return blank
-            said = "cannot be told" if found is None else f"is {found.value:.2f} ± {found.sd:.2f}"
-            said = f"Skempton's B {said}, and the plan waits for {test.least_b:g}"
+            message = (
+                "cannot be told" if found is None else f"is {found.value:.2f} ± {found.sd:.2f}"
+            )
+            message = f"Skempton's B {message}, and the plan waits for {test.least_b:g}"
             if (left := began + test.within - context.now()) <= 0 or not self._apparatus():
                 break
-            context.emit(Note(text=f"{said}. It will be measured again."))
+            context.emit(Note(text=f"{message}. It will be measured again."))
             context.enter("waiting", "for the pores to saturate")
             if context.wait(lambda: self._moves.short, min(_SOAKING, left)):
                 self._moves.bring(goal, pores=True)
         with context.meanwhile("waiting", "for the operator"):
             context.have_done(
-                f"After {duration_text(context.now() - began)}, {said}. Confirm to go on with a"
+                f"After {duration_text(context.now() - began)}, {message}. Confirm to go on with a"
                 " core that may not be saturated; or else hold or unload."
             )
         return replace(blank, flags=(UNSATURATED,))
@@ -186,11 +188,11 @@ class FlowTester:
         context, moves = self._context, self._moves
         self._provide(sum(test.flows) * (SHORTEST_SPELL + 30.0))
         back = pressure_text(goal.pore)
-        said = f"Set the back-pressure regulator to {back}, and open the core's outlet to it."
+        message = f"Set the back-pressure regulator to {back}, and open the core's outlet to it."
         context.send(Outlet(goal.pore))
         context.poll()  # So that it is on disk before the valve is turned.
         with context.meanwhile("waiting", "opening the outlet"):
-            context.have_done(said, Task("open_outlet", value=goal.pore))
+            context.have_done(message, Task("open_outlet", value=goal.pore))
         spells = []
         for state, flow in zip(test.states(goal), test.flows, strict=True):
             self._reach(Ramp(state, pores=True, pore_flow=flow))

@@ -46,11 +46,11 @@ class Flusher:
         moves.bring(item.goal, pores=True)
         self._fill(item)
         back = pressure_text(item.goal.pore)
-        said = f"Set the back-pressure regulator to {back}, and open the core's outlet to it."
+        message = f"Set the back-pressure regulator to {back}, and open the core's outlet to it."
         context.send(Outlet(item.goal.pore))
         context.poll()  # So that it is on disk before the valve is turned.
         with context.meanwhile("waiting", "opening the outlet"):
-            context.have_done(said, Task("open_outlet", value=item.goal.pore))
+            context.have_done(message, Task("open_outlet", value=item.goal.pore))
         context.enter("ramping", f"flushing {volume_text(item.volume)} of {item.fluid}")
         self._pump(item)
         moves.close_outlet("The flush is done. Close the core's outlet.")
@@ -97,10 +97,10 @@ class Flusher:
             if context.wait(over, _PATIENCE):
                 break
             if self._passed - mark < _LEAST_SHARE * item.flow * _PATIENCE:
-                said = (
+                message = (
                     "next to nothing flows through the core: its outlet is shut, or it is too tight"
                 )
-                raise StepFailed(Report("stalled", "pore", said))
+                raise StepFailed(Report("stalled", "pore", message))
         self._note_lag(item, (self._passed - before) / max(context.now() - began, 1.0))
 
     def _note_lag(self, item: Flush, flow: float) -> None:

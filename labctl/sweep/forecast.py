@@ -126,7 +126,10 @@ class Forecast:
 
 @dataclass(frozen=True, kw_only=True)
 class Preview:
-    """In SI. The path is given by its corners, with every dwell at its least."""
+    """What a plan will do: its path, its duration and the fluid that it needs.
+
+    In SI. The path is given by its corners, with every dwell at its least.
+    """
 
     programme: Programme
     times: tuple[float, ...]

@@ -17,7 +17,7 @@ from labctl.sweep.progress import RunProgress
 
 @dataclass(frozen=True, kw_only=True)
 class Job:
-    """With nothing, it is a bench to work by hand."""
+    """What a controller is opened to do. With nothing, it is a bench to work by hand."""
 
     sample: Sample | None = None
     calibration: Calibration | None = None

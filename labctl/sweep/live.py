@@ -15,7 +15,10 @@ _AFTER_FAILURE = 2.0
 
 
 class LiveView:
-    """Paced in real time, since a person is looking. Between frames it holds up no clock."""
+    """Records quick traces for a screen to show.
+
+    Paced in real time, since a person is looking. Between frames it holds up no clock.
+    """
 
     def __init__(self, rig: Rig, emit: Callable[[Event], object], busy: Callable[[], bool]) -> None:
         """`busy` says that a step is being measured, which live traces make way for."""

@@ -152,8 +152,10 @@ class PlanRunner:
         if not self.programme.dry:
             self._pores = True
         elif pore.reading is not None and pore.reading.state == "running":
-            said = f"the pore pump is holding {pressure_text(pore.pressure)}, but this plan is dry"
-            raise StepFailed(Report("pore_stuck", "pore", f"{said}: unload first"))
+            message = (
+                f"the pore pump is holding {pressure_text(pore.pressure)}, but this plan is dry"
+            )
+            raise StepFailed(Report("pore_stuck", "pore", f"{message}: unload first"))
 
     def _is_off_path(self, goal: Goal) -> bool:
         """After a fault, an unloading or a move by hand, the rock's history is not the plan's."""

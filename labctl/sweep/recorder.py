@@ -28,8 +28,8 @@ def acquire(context: RunContext, wave: Wave) -> Trace:
     try:
         return context.retry(lambda: context.rig.acquire(wave))
     except NoTrigger as error:
-        said = f"the scope does not trigger: {error}"
-        raise StepFailed(Report("no_trigger", "scope", said)) from None
+        message = f"the scope does not trigger: {error}"
+        raise StepFailed(Report("no_trigger", "scope", message)) from None
     except InstrumentError as error:
         found = failure_alarm(failure_of(error), "scope", "scope, pulser or switch")
         raise StepFailed(Report(found.fault, found.source, found.happened)) from None

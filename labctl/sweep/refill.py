@@ -36,7 +36,10 @@ _VESSEL_SHARE = 0.7
 
 
 class Refills:
-    """Every command to the isolated pump goes through the supervisor, which goes on watching."""
+    """Leads the operator through refilling a pump.
+
+    Every command to the isolated pump goes through the supervisor, which goes on watching.
+    """
 
     def __init__(self, context: RunContext) -> None:
         self._context = context
@@ -78,15 +81,15 @@ class Refills:
             if not line.isolated:
                 continue
             context.send(Ramp(None))
-            said = (
+            message = (
                 f"A refill of the {axis} pump was interrupted, with {pressure_text(line.pressure)} "
                 "shut in. Close that pump's valve to the vessel if it is open"
             )
             with context.meanwhile("waiting", f"refilling the {axis} pump"):
                 if context.rig.surroundings.answers_prompts:
-                    context.have_done(f"{said}.", Task("isolate", axis))
+                    context.have_done(f"{message}.", Task("isolate", axis))
                 else:
-                    asked = f"{said}, and type the pressure that the vessel's side has now."
+                    asked = f"{message}, and type the pressure that the vessel's side has now."
                     pressure = max(context.prompts.read(asked, "pressure"), 0.0)
                     context.supervisor.submit(Isolate(axis, pressure))
                     context.rig.surroundings.perform(Task("isolate", axis))
@@ -100,11 +103,11 @@ class Refills:
             self._await_steady_temperature(axis)
             warning = self._make_room(axis)
             context.await_readings()
-            said = f"The {axis} pump {why}. Close the valve between it and the vessel.{warning}"
+            message = f"The {axis} pump {why}. Close the valve between it and the vessel.{warning}"
             submit(Isolate(axis, max(context.state.pressure(axis), 0.0), confirmed=False))
             try:
                 context.poll()  # So that it is on disk before the valve is turned.
-                context.have_done(said, Task("isolate", axis))
+                context.have_done(message, Task("isolate", axis))
             except Interrupted:
                 if not context.closing:
                     submit(Isolate(axis, None, confirmed=False))
@@ -126,10 +129,10 @@ class Refills:
             if abs((context.state.heater.temperature or 0.0) - before) <= _STEADY:
                 return
             if not minute:
-                said = f"The {axis} pump will be refilled once the temperature is steady."
-                context.emit(Note(text=said))
-        said = "The temperature still drifts: watch the vessel's own gauges during the refill."
-        context.emit(Note(text=said, warning=True))
+                message = f"The {axis} pump will be refilled once the temperature is steady."
+                context.emit(Note(text=message))
+        message = "The temperature still drifts: watch the vessel's own gauges during the refill."
+        context.emit(Note(text=message, warning=True))
 
     def _make_room(self, axis: Axis) -> str:
         """A line that weeps sags while it is shut in. Lower the other first, or warn of it."""
@@ -173,19 +176,19 @@ class Refills:
         shut_in = context.state.pressure(axis)
         self._context.pump_reading(axis)
         if not self._seems_isolated(axis, shut_in):
-            said = (
+            message = (
                 f"The {axis} pump is about to be vented, and labctl cannot tell that it is shut"
                 " off from the sample. Check that the right valve is closed, and tight."
             )
-            context.have_done(said, Task("isolate", axis))
+            context.have_done(message, Task("isolate", axis))
         self._pressurise(axis, 0.0, self._flow(axis))
         self._work(WorkIsolated(axis))
         self._exchange(axis, demand, fluid)
         # A gauge on the vessel knows what the pressure has become meanwhile.
         for matched in matching(envelope, axis, context.state.axes[axis]):
             self._pressurise(axis, matched)
-        said = f"The {axis} pump is at {pressure_text(matched)}. Open its valve to the vessel."
-        context.have_done(said, Task("reconnect", axis))
+        message = f"The {axis} pump is at {pressure_text(matched)}. Open its valve to the vessel."
+        context.have_done(message, Task("reconnect", axis))
         context.supervisor.submit(Isolate(axis, None))
         context.await_readings()
 
@@ -224,16 +227,16 @@ class Refills:
         context, capacity = self._context, self._context.envelope.axes[axis].capacity
         if capacity is None:
             if fluid is not None:
-                said = f"Rinse the {axis} pump and fill it with {fluid}."
-                context.have_done(said, Task("refill", axis, fluid=fluid))
+                message = f"Rinse the {axis} pump and fill it with {fluid}."
+                context.have_done(message, Task("refill", axis, fluid=fluid))
             return
         if fluid is not None:
-            said = f"Open the {axis} pump to a waste bottle, so that it can be emptied."
-            context.have_done(said, Task("open_reservoir", axis))
+            message = f"Open the {axis} pump to a waste bottle, so that it can be emptied."
+            context.have_done(message, Task("open_reservoir", axis))
             self._stroke_to(axis, 0.0, capacity)
         supply = f"a supply of {fluid}, after any rinse" if fluid else "its reservoir"
-        said = f"Open the {axis} pump to {supply}."
-        context.have_done(said, Task("open_reservoir", axis, fluid=fluid))
+        message = f"Open the {axis} pump to {supply}."
+        context.have_done(message, Task("open_reservoir", axis, fluid=fluid))
         fill = demand.best_fill(capacity)
         if fluid is not None:  # What is left over goes to waste at the next change of fluid.
             fill = min(fill, max(demand.out + RESERVE * capacity, 3 * RESERVE * capacity))
@@ -276,6 +279,6 @@ class Refills:
         deadline = context.now() + 1.5 * usual + _PATIENCE
         while (seconds := left(self._context.pump_reading(axis))) > 0:
             if context.now() > deadline:
-                said = f"the isolated {axis} pump does not get where it was sent"
-                raise StepFailed(Report("stalled", axis, said))
+                message = f"the isolated {axis} pump does not get where it was sent"
+                raise StepFailed(Report("stalled", axis, message))
             context.sleep(min(max(seconds, 0.2), max(5 * _POLL, context.envelope.period)))

@@ -77,7 +77,10 @@ class TravelTime:
 
 
 class Settler:
-    """Each drift is the slope of the last few looks, and may exceed its limit only by its noise."""
+    """Decides whether a step has stopped drifting.
+
+    Each drift is the slope of the last few looks, and may exceed its limit only by its noise.
+    """
 
     lead = _LEAST_POINTS - 1
     """How many intervals before the least dwell the looks must begin."""

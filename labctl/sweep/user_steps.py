@@ -84,8 +84,8 @@ def run_user_step(step: UserStep, bench: StepBench) -> dict[str, str | float]:
         raise
     except (Exception, SystemExit) as error:
         cause = str(error) if isinstance(error, InputError) else repr(error)
-        said = f"the step type '{step.kind}' failed: {cause}"
-        raise StepFailed(Report("internal", "runner", said)) from None
+        message = f"the step type '{step.kind}' failed: {cause}"
+        raise StepFailed(Report("internal", "runner", message)) from None
 
 
 def _columns(returned: object) -> dict[str, str | float]:

@@ -24,7 +24,10 @@ from labctl.sweep.recorder import StepRecorder
 
 
 class Worker:
-    """Each new order of the supervisor interrupts the work in hand."""
+    """The thread that carries out the plan, a move by hand or an unloading.
+
+    Each new order of the supervisor interrupts the work in hand.
+    """
 
     def __init__(self, context: RunContext, job: Job, bus: EventBus) -> None:
         self._context, self._job, self._bus = context, job, bus
@@ -138,8 +141,8 @@ class Worker:
         if forced := next((a for a in state.alarms if a.fault == "running_dry"), None):
             self._conclude("fault", f"{forced.happened} The rig is unloaded. {forced.advice}")
         elif state.has_plan and self.plan is not None and self.plan.item is None and not unsaved:
-            said = ["The run is complete, and the rig is unloaded.", *self._troubles()]
-            self._conclude("completed", " ".join(said))
+            message = ["The run is complete, and the rig is unloaded.", *self._troubles()]
+            self._conclude("completed", " ".join(message))
         else:
             self._conclude("unloaded", " ".join(["The rig is unloaded.", *self._troubles()]))
 
@@ -200,7 +203,7 @@ class Worker:
             self._analyst.add(number)
 
     def _at(self) -> str:
-        said = [
+        message = [
             f"{axis} {pressure_text(line.pressure)}"
             if line.fresh
             else f"an unknown {axis} pressure"
@@ -208,5 +211,5 @@ class Worker:
             if axis != "axial"
         ]
         if axial := self._context.present().axial:
-            said.append(f"axial {pressure_text(axial)}")
-        return ", ".join(said) or "room conditions"
+            message.append(f"axial {pressure_text(axial)}")
+        return ", ".join(message) or "room conditions"

@@ -69,8 +69,8 @@ def zero_gauges(context: RunContext, under_way: bool) -> None:
 def finish_interrupted_zeroing(context: RunContext) -> None:
     if context.state.lines_open:
         with context.meanwhile("waiting", "zeroing the gauges"):
-            said = "The zeroing of the gauges was interrupted. Close any line that is open."
-            _close_lines(context, said)
+            message = "The zeroing of the gauges was interrupted. Close any line that is open."
+            _close_lines(context, message)
 
 
 def _close_lines(context: RunContext, instruction: str) -> None:
@@ -105,7 +105,7 @@ def _record_offsets(context: RunContext, axes: Sequence[Axis]) -> None:
             )
     for axis, offset in (_offsets(context, axes) if low else found).items():
         if _cannot_vent(envelope, axis, offset):
-            said = f"the {axis} gauge still reads {pressure_text(offset)} with its line open"
-            raise StepFailed(Report("absurd_reading", axis, said))
+            message = f"the {axis} gauge still reads {pressure_text(offset)} with its line open"
+            raise StepFailed(Report("absurd_reading", axis, message))
         context.send(SetZero(axis, offset if abs(offset) > _READS_ZERO / 2 else 0.0))
     context.emit(Zeroed(offsets={str(axis): offset for axis, offset in found.items()}))

@@ -54,7 +54,7 @@ class Attention:
         self._app, self._station, self._commands = app, station, commands
         self._seen: list[Alarm | Prompt] = []
         self._dialogs: list[tuple[Alarm | Prompt, Dialog[Any]]] = []
-        self._rung = self._deaf_until = 0.0
+        self._last_bell = self._deaf_until = 0.0
         self._typing = False
 
     @property
@@ -98,7 +98,7 @@ class Attention:
                     self._deaf_until = time.monotonic() + pause
                 self._open(call)
                 self._ring()
-        if alarming and time.monotonic() > self._rung + _RING_EVERY:
+        if alarming and time.monotonic() > self._last_bell + _RING_EVERY:
             self._ring()
 
     def reopen(self) -> None:
@@ -106,7 +106,7 @@ class Attention:
         self.poll(asked=True)
 
     def _ring(self) -> None:
-        self._rung = time.monotonic()
+        self._last_bell = time.monotonic()
         self._app.bell()
 
     def _open(self, call: Alarm | Prompt) -> None:

@@ -87,7 +87,10 @@ class DialogButton:
 
 
 class ChoiceDialog(Dialog[None]):
-    """Each choice has a key and a button. Enter takes the first, so that one moves nothing."""
+    """A dialog that offers a few choices.
+
+    Each choice has a key and a button. Enter takes the first, so that one moves nothing.
+    """
 
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("left", "app.focus_previous", show=False),

@@ -112,17 +112,17 @@ def _show(station: Station, page: str | None) -> int:
         station.close()
     station.finish_writing()
     going_on = served and unfinished and status.state not in ("held", "stopped")
-    said = [f"The results and the report are in {run}" for run in dict.fromkeys(station.written)]
-    said += [f"{title}: {text}" for title, text in station.problems]
-    said += [f"ALARM: {alarm.message}" for alarm in status.alarms]
+    message = [f"The results and the report are in {run}" for run in dict.fromkeys(station.written)]
+    message += [f"{title}: {text}" for title, text in station.problems]
+    message += [f"ALARM: {alarm.message}" for alarm in status.alarms]
     if going_on and not signalled:
-        said.append(f"The run goes on in the background. To attach again: labctl tui {folder}")
+        message.append(f"The run goes on in the background. To attach again: labctl tui {folder}")
     elif status.needs_watch:
         watcher = "the service goes on watching it" if served else "nothing is watching it"
-        said.append(f"The rig is still under pressure, and {watcher}.")
+        message.append(f"The rig is still under pressure, and {watcher}.")
     if unfinished and (signalled or not going_on):
-        said.append(f"To go on with the run: labctl resume {folder}")
-    for line in said:
+        message.append(f"To go on with the run: labctl resume {folder}")
+    for line in message:
         print(one_line(line), file=sys.stderr)
     if signalled or app.return_code:
         return app.return_code or 128 + signalled[0]

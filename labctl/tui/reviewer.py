@@ -16,7 +16,10 @@ _KEPT_SAMPLES = 4_000_000
 
 
 class Reviewer:
-    """`changed` is called, on any thread, whenever there is something new to show."""
+    """Loads a run for the Review screen, and saves corrections to it.
+
+    `changed` is called, on any thread, whenever there is something new to show.
+    """
 
     def __init__(self, path: Path, analyst: Executor, changed: Callable[[], object]) -> None:
         self.path = path

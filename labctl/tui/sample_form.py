@@ -119,8 +119,8 @@ class SampleForm(VerticalScroll, can_focus=False):
         for key, field in self._fields.items():
             field.mark(key in problems)
         typing = [k for k in problems if k in self._fields and self._fields[k].input.has_focus]
-        said = (f"{_FIELDS.get(key, [key])[0]}: {problems[key]}" for key in [*typing, *problems])
-        self.problem = next(said, "")
+        message = (f"{_FIELDS.get(key, [key])[0]}: {problems[key]}" for key in [*typing, *problems])
+        self.problem = next(message, "")
         self.post_message(self.Edited())
 
 

@@ -49,7 +49,10 @@ Opener = BenchSetup | RigJob | RigRecord | Callable[[], RigControl]
 
 
 class Station:
-    """Connecting, closing and analysis block, so they happen on threads, each kind in order."""
+    """The interface's connection to a rig or a run, and what it knows of them.
+
+    Connecting, closing and analysis block, so they happen on threads, each kind in order.
+    """
 
     def __init__(self, choices: Choices, foreground: bool = False) -> None:
         self.choices, self._foreground = choices, foreground

@@ -61,7 +61,10 @@ def zoomed(window: Window, factor: float, about: float, whole: Window) -> Window
 
 
 class TraceStack(Drawing):
-    """Each trace is scaled to its own peak in the window, times the gain."""
+    """A plot of traces, one above another.
+
+    Each trace is scaled to its own peak in the window, times the gain.
+    """
 
     @dataclass
     class Clicked(Message):

@@ -16,7 +16,10 @@ _SIDE_WALL_CROSSINGS = np.arange(1, 4)
 
 
 class Copies(NamedTuple):
-    """Their delays after the direct wave, in seconds, and their sizes as shares of the coda's."""
+    """Delayed and weakened copies of a direct wave.
+
+    Their delays after the direct wave, in seconds, and their sizes as shares of the coda's.
+    """
 
     delays: Array
     sizes: Array

@@ -33,7 +33,10 @@ class CoreFluid:
 
 
 class VirtualCore:
-    """Each step is `begin`, which tells the pore line what the core takes, and then `finish`."""
+    """The simulated pore pressure inside the plug.
+
+    Each step is `begin`, which tells the pore line what the core takes, and then `finish`.
+    """
 
     def __init__(
         self,

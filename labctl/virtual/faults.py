@@ -60,7 +60,10 @@ class InstrumentFaults(Protocol):
 
 
 class FaultSchedule:
-    """`started` holds when each began, under a key that stays the same if the file is edited."""
+    """Begins and ends a virtual rig's faults at their times.
+
+    `started` holds when each began, under a key that stays the same if the file is edited.
+    """
 
     def __init__(
         self,

@@ -12,7 +12,7 @@ from labctl.units import ROOM_PRESSURE, ROOM_TEMPERATURE
 
 
 class PoreFluid(NamedTuple):
-    """Density in kg/m³ and moduli in Pa."""
+    """The properties of the simulated pore fluid. Density in kg/m³ and moduli in Pa."""
 
     density: float
     bulk: float

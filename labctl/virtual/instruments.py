@@ -59,7 +59,10 @@ class _Received:
 
 
 class Instruments:
-    """`emulators` and `options` are by table name. Several pumps may share one emulator."""
+    """The emulators of a virtual rig.
+
+    `emulators` and `options` are by table name. Several pumps may share one emulator.
+    """
 
     def __init__(self, config: RigConfig, signal: InputSignal, now: Callable[[], float]) -> None:
         self._config, self._now = config, now

@@ -25,7 +25,10 @@ ClockMaker = Callable[[float, Callable[[float], None]], RigClock]
 
 
 class Lab(VirtualSurroundings):
-    """Safe to call from any thread. With a `folder`, it is as the last process left it."""
+    """A running virtual rig: the simulated world, its emulators and its clock.
+
+    Safe to call from any thread. With a `folder`, it is as the last process left it.
+    """
 
     def __init__(
         self, config: RigConfig, head: Head, make_clock: ClockMaker, folder: Path | None

@@ -56,7 +56,9 @@ class Sensed:
 
 
 class VirtualSensors:
-    """`emulators` is by table name, such as "sensors.gauge". `sensed` tells the truth now.
+    """The emulated sensors of a virtual rig.
+
+    `emulators` is by table name, such as "sensors.gauge". `sensed` tells the truth now.
 
     `errors` spoils channels by name: a function from the true value to the one read, or to NaN.
     """

@@ -20,7 +20,10 @@ _RUNAWAY_RATE = 5 / 60
 
 
 class Vessel:
-    """It can be copied, to see what another controller would have made of the same moment."""
+    """The simulated vessel, with its plumbing and the plug in it.
+
+    It can be copied, to see what another controller would have made of the same moment.
+    """
 
     def __init__(
         self,

@@ -55,7 +55,7 @@ def _table(rows: Sequence[Result]) -> str:
     # Too wide: text that every row has is said once, and every block says which row is which.
     text = [key for key in keys if all(isinstance(row.get(key), str | None) for row in rows)]
     same = [key for key in text if len(set(columns[key][1:])) == 1]
-    said = [columns[key][:2] for key in same if columns[key][1] != "-"]
+    common = [columns[key][:2] for key in same if columns[key][1] != "-"]
     names = [columns[key] for key in text if key not in same]
     rest = [columns[key] for key in keys if key not in text]
     repeated = len(names) or 1
@@ -64,7 +64,7 @@ def _table(rows: Sequence[Result]) -> str:
     lines = list(zip(*names, *rest, strict=True))
     across = format_table(lines, left=len(names) or 1, keys=repeated)
     body = min(across, format_table([*names, *rest]), key=_blocks)
-    return "\n".join(filter(None, [format_table(said, left=2), body]))
+    return "\n".join(filter(None, [format_table(common, left=2), body]))
 
 
 def _blocks(table: str) -> int:
