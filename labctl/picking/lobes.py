@@ -10,23 +10,28 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from labctl.picking.signal import Array, Recording, white_noise
+from labctl.picking.signal import Array, Recording, block_means, white_noise
 
 Indices = NDArray[np.intp]
 
 _SMOOTH = np.array([1, 4, 6, 4, 1]) / 16
 _CYCLE = 16
 """Samples in a typical period, at any level."""
+_FINE_ENOUGH = 15e-9
+"""A long record with a finer step is first averaged to this, which still shows a 10 MHz head."""
 _WIDTHS = 2.6, 6.5
 """Of a lobe at its own level, in samples: a little over the octave between two levels."""
 
 
 class Pyramid:
-    """The trace at every level, end to end. Level `n` has one sample for each 2**n recorded."""
+    """The trace at every level, end to end. Level `n` has one sample for each 2**n of level 0."""
 
     def __init__(self, recording: Recording) -> None:
-        self.t0, self.dt = recording.trace.t0, recording.trace.dt
-        values, levels, swings = recording.volts, list[Array](), list[Array]()
+        trace = recording.trace
+        block = max(min(round(_FINE_ENOUGH / trace.dt), len(trace.volts) // 2000), 1)
+        self.t0, self.dt = trace.t0 + trace.dt * (block - 1) / 2, trace.dt * block
+        values, levels, swings = block_means(recording.volts, block), list[Array](), list[Array]()
+        white = white_noise(values) * np.linalg.norm(_SMOOTH)
         while len(values) >= _CYCLE:
             padded = np.concatenate([values[2:0:-1], values, values[-2:-4:-1]])
             levels.append(smooth := np.convolve(padded, _SMOOTH, "valid"))
@@ -38,7 +43,6 @@ class Pyramid:
         self.smooth = np.concatenate(levels)
         self.swing = np.concatenate(swings)
         """`smooth` less its mean over the past period, so that drift is gone."""
-        white = white_noise(recording.volts) * np.linalg.norm(_SMOOTH)
         self.floor = np.maximum(white / np.sqrt(2) ** np.arange(len(levels)), recording.finest)
         """By level: the least that the noise can be."""
 

@@ -49,6 +49,8 @@ def likeness(
     correlation, slack = (shape * shifted).sum(axis=3), 1 - settings.alike
     # A reversed cable looks much like a slip of half a cycle, so it needs the better case.
     best = np.maximum(correlation, -correlation - slack / 2).max(axis=2)
+    # A ripple beside a large flank would otherwise pass for that flank.
+    best *= np.abs(np.log(there.period / here.period[:, None])) < np.log(3)
     misfit = 1 - best + np.abs(np.log(there.onset / here.onset[:, None]))
     rival = np.minimum(misfit.min(axis=1, keepdims=True), misfit.min(axis=0))
     closest = np.clip(1 - (misfit - rival) / slack, 0, 1)

@@ -180,5 +180,5 @@ class LivePicker:
             held.pop(index - _LIVE_STEPS, None)
             sweep.forget(index - _LIVE_STEPS)
             sweep.look(index, self._specimen.search(wave, picks.get("p")))
-            picks[wave] = sweep.picks({})[index]
+            picks[wave] = sweep.newest(index)
         return picks

@@ -114,6 +114,16 @@ class WaveSweep:
         }
         return picks if anchors else {i: self._between_heads(i, pick) for i, pick in picks.items()}
 
+    def newest(self, index: int) -> Pick:
+        """The last step's pick. All the steps help to choose it, and the one before to time it."""
+        choices = self.choices()
+        if (choice := choices.get(index)) is None:
+            return declined(self.recording(index).trace)
+        steps = [i for i in choices if choices[i].chain == choice.chain][-2:]
+        lobes = {i: self._lobe(i, choices[i].order[0]) for i in steps}
+        pick = time_chain(self.recording, lobes, steps, self._settings.alike)[index]
+        return self._between_heads(index, self._judged(index, pick, choice))
+
     def _between_heads(self, index: int, pick: Pick) -> Pick:
         """With the heads face to face, the precursor's own shape may show S better."""
         search, settings = self.searches[index], self._settings
@@ -153,7 +163,7 @@ class WaveSweep:
         if choice is not None:
             found = self._sightings[index].found
             if confidence is None:
-                most = 1.0 if found.possible[choice.order[0]] else _RULED_OUT
+                most = _RULED_OUT if _disputed(pick.time, found, choice, settings) else 1.0
                 confidence = min(choice.confidence, most)
             others = self._runners_up(index, pick.time, 1 - confidence, choice, guided)
             pick = replace(pick, runners_up=others, chain=choice.chain)
@@ -183,6 +193,14 @@ class WaveSweep:
             onset = resample_for(self.recording(index), lobe)[1].time if doubtful else lobe.onset
             found.append(RunnerUp(onset, float(left * choice.marginals[number] / total)))
         return tuple(found)
+
+
+def _disputed(time: float, found: Candidates, choice: Choice, settings: PickerSettings) -> bool:
+    """The lobe is ruled out, timing has left it, or the trace alone is sure of another place."""
+    best, lobes = choice.order[0], found.lobes
+    apart = np.abs(lobes.onset - time) / (settings.same_lobe * lobes.period)
+    overruled = best != 0 and apart[0] > 1 and found.chances[0] > settings.sure
+    return bool(not found.possible[best] or apart[best] > 2 or overruled)
 
 
 def ruled_out(pick: Pick) -> Pick:
