@@ -76,6 +76,8 @@ class CoreState(NamedTuple):
     drainage: Drainage | None = None
     was_loaded: bool = False
     """The pores have held pressure since the rig was last vented."""
+    told_slow: bool = False
+    """The log has said why ramps wait."""
 
     @property
     def highest(self) -> float:

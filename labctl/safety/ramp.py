@@ -274,7 +274,9 @@ def _check_blocked(decision: Decision, ramp: RampState) -> None:
     uneven = _is_uneven(envelope, state, envelope.guard / 4)
     if uneven and blocked > _WORTH_TELLING and not ramp.lagging:
         decision.update_ramp(lagging=True)
-        decision.events.append(Note(text=_why_slow(envelope, state)))
+        if not state.core.told_slow:
+            decision.update(core=state.core._replace(told_slow=True))
+            decision.events.append(Note(text=_why_slow(envelope, state)))
     patience = max(_LONGEST_DRAINING, _LONGEST_LAGS * lag) if uneven else _LONGEST_BLOCKED
     if pore.is_stuck(state.core) and (breach := slow_breach(state)):
         decision.raise_alarm(breach)

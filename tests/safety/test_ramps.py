@@ -252,7 +252,9 @@ def test_a_slow_core_is_waited_for_and_the_log_says_why_once(lag, more):
     bench = holding(10, 5, rig=envelope(stated_lag=lag))
     bench.ramp(7, 5)
     assert bench.until(lambda: bench.notes, every=20) == 200
-    bench.wait(200, every=20)
+    bench.ramp(7, 5)
+    bench.wait(400, every=20)
+    assert bench.state.ramp.lagging
     said = "The ramp waits for the core's pore pressure to follow."
     said += more * (
         " Nothing has shown that the core is permeable, so it is taken to lag the pump by 2 h 00 min."
