@@ -8,9 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.mock.base import Now
-from drivers.mock.plant import InputSignal
-from drivers.mock.scope import Channel, Probe, Record, RecordFrame, ScopeEmulator, quantised
+from drivers.mock.scope import Record, RecordFrame, ScopeEmulator, quantised
 from drivers.mock.scpi import Call, block
 from drivers.mock.scpi_values import Flag, Number, QuotedText, Refusal, Word
 
@@ -39,17 +37,9 @@ class InfiniiVisionEmulator(ScopeEmulator):
         "averaged_points": (62_500, 1000),
         "preamble_count": ("averages", "one"),
     }
+    identity = "AGILENT TECHNOLOGIES,DSO-X 2024A,MY00000000,02.43.2018020635"
 
-    def __init__(
-        self,
-        now: Now = None,
-        *,
-        signal: InputSignal | None = None,
-        sync_channel: Channel | None = None,
-        probe: Probe = 1.0,
-    ) -> None:
-        identity = "AGILENT TECHNOLOGIES,DSO-X 2024A,MY00000000,02.43.2018020635"
-        super().__init__(now, identity, signal, sync_channel, probe)
+    def declare(self) -> None:
         self._digitizing = False
         self._armed = False
         self._before: dict[int, Record] = {}

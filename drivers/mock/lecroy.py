@@ -8,9 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from drivers.mock.base import Now
-from drivers.mock.plant import InputSignal
-from drivers.mock.scope import Channel, Probe, RecordFrame, ScopeEmulator, quantised, significant
+from drivers.mock.scope import RecordFrame, ScopeEmulator, quantised, significant
 from drivers.mock.scpi import Call, ScpiCommand, block
 from drivers.mock.scpi_values import Number, QuotedText, Refusal, Word, nearest_step
 
@@ -41,16 +39,9 @@ class LeCroyEmulator(ScopeEmulator):
         "block_name": ("short", "long", "none"),
         "inr_clears": (True, False),
     }
+    identity = "LECROY,WS3024,LCRY0000N00000,8.1.1"
 
-    def __init__(
-        self,
-        now: Now = None,
-        *,
-        signal: InputSignal | None = None,
-        sync_channel: Channel | None = None,
-        probe: Probe = 1.0,
-    ) -> None:
-        super().__init__(now, "LECROY,WS3024,LCRY0000N00000,8.1.1", signal, sync_channel, probe)
+    def declare(self) -> None:
         self._random = np.random.default_rng(0)
         self._news, self._last_errors = 0, {"CMR": 0, "EXR": 0}
         self.setting("CHDR", "header", Word("OFF", "SHORT", "LONG"), "SHORT")

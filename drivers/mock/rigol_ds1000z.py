@@ -48,9 +48,12 @@ class RigolDS1000ZEmulator(ScopeEmulator):
         probe: Probe = 1.0,
         old_firmware: bool = False,
     ) -> None:
-        identity = self.identity.replace("04.04", "04.02") if old_firmware else self.identity
-        super().__init__(now, identity, signal, sync_channel, probe)
+        if old_firmware:
+            self.identity = self.identity.replace("04.04", "04.02")
         self._old = old_firmware
+        super().__init__(now, signal=signal, sync_channel=sync_channel, probe=probe)
+
+    def declare(self) -> None:
         self._slow_polls = 0
         self._just_started = False
         self._unknown = False

@@ -61,17 +61,18 @@ class ScopeEmulator(ScpiEmulator):
     whichever input triggers, and is drawn there unless that is channel 1.
     """
 
+    identity: str
     channels = 4
 
     def __init__(
         self,
-        now: Now,
-        identity: str,
-        signal: InputSignal | None,
-        sync_channel: int | None,
-        probe: float,
+        now: Now = None,
+        *,
+        signal: InputSignal | None = None,
+        sync_channel: Channel | None = None,
+        probe: Probe = 1.0,
     ) -> None:
-        super().__init__(now, identity)
+        super().__init__(now, self.identity)
         self.signal = signal or SampleSignal()
         self.running = True
         self.single = False
@@ -83,6 +84,11 @@ class ScopeEmulator(ScpiEmulator):
         self._needed = 1
         self._counted = self.now()
         self._encoded: tuple[Hashable, bytes] = (None, b"")
+        self.declare()
+
+    @abstractmethod
+    def declare(self) -> None:
+        """Set up the model's own state, settings and commands."""
 
     @abstractmethod
     def frame(self, n: int) -> RecordFrame:

@@ -6,9 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from drivers.mock.base import Now
-from drivers.mock.plant import InputSignal
-from drivers.mock.scope import Channel, Probe, RecordFrame, ScopeEmulator, quantised
+from drivers.mock.scope import RecordFrame, ScopeEmulator, quantised
 from drivers.mock.scpi import Call, block
 from drivers.mock.scpi_values import Flag, Kind, Number, QuotedText, Refusal, Word, nearest_step
 
@@ -31,17 +29,9 @@ class SiglentEmulator(ScopeEmulator):
         "closing_bytes": (2, 1),
         "long_reads": (False, True),
     }
+    identity = "Siglent Technologies,SDS1204X HD,SDS10000000000,1.1.3.3"
 
-    def __init__(
-        self,
-        now: Now = None,
-        *,
-        signal: InputSignal | None = None,
-        sync_channel: Channel | None = None,
-        probe: Probe = 1.0,
-    ) -> None:
-        identity = "Siglent Technologies,SDS1204X HD,SDS10000000000,1.1.3.3"
-        super().__init__(now, identity, signal, sync_channel, probe)
+    def declare(self) -> None:
         self._slow_polls = 0
         self.setting("CHDR", "header", Word("OFF", "SHORT", "LONG"), "OFF")
         self.channel_switch("CHANnel#:SWITch")

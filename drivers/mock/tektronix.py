@@ -4,9 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from drivers.mock.base import Now
-from drivers.mock.plant import InputSignal
-from drivers.mock.scope import Channel, Probe, RecordFrame, significant
+from drivers.mock.scope import RecordFrame, significant
 from drivers.mock.scpi import Call
 from drivers.mock.scpi_values import Flag, Number, Word, nearest, nearest_step
 from drivers.mock.tektronix_base import CHANNELS, TektronixEmulator
@@ -31,17 +29,10 @@ class Tds2000(TektronixEmulator):
         "acquisition_count": ("triggers", "sequences"),
         "clip_code": (127, 125),
     }
+    identity = "TEKTRONIX,TDS 2024C,C000000,CF:91.1CT FV:v24.26"
 
-    def __init__(
-        self,
-        now: Now = None,
-        *,
-        signal: InputSignal | None = None,
-        sync_channel: Channel | None = None,
-        probe: Probe = 1.0,
-    ) -> None:
-        identity = "TEKTRONIX,TDS 2024C,C000000,CF:91.1CT FV:v24.26"
-        super().__init__(now, identity, signal, sync_channel, probe)
+    def declare(self) -> None:
+        super().declare()
         self.channel_switch("SELect:CH#")
         self.probe_setting("CH#:PRObe", Number(1, 1000, nearest(1, 10, 20, 50, 100, 500, 1000)), 10)
         for name in ("SCAle", "VOLts"):
@@ -138,15 +129,8 @@ class Dpo3000(_Modern):
     identity = "TEKTRONIX,DPO3034,C000000,CF:91.1CT FV:v2.40"
     field_order = (*_FORMAT, "WFId", "NR_Pt", "PT_Fmt", *_SCALING)
 
-    def __init__(
-        self,
-        now: Now = None,
-        *,
-        signal: InputSignal | None = None,
-        sync_channel: Channel | None = None,
-        probe: Probe = 1.0,
-    ) -> None:
-        super().__init__(now, self.identity, signal, sync_channel, probe)
+    def declare(self) -> None:
+        super().declare()
         self.channel_switch("SELect:CH#")
         self.setting("CH#:PRObe:GAIN", "probe", Number(1e-4, 1e3), 1.0)
         self.command("CH#:PRObe:GAIN", self._set_gain, self._gain)
@@ -201,15 +185,8 @@ class Mso5(_Modern):
         "DOMain", "WFMTYPe",
     )  # fmt: skip
 
-    def __init__(
-        self,
-        now: Now = None,
-        *,
-        signal: InputSignal | None = None,
-        sync_channel: Channel | None = None,
-        probe: Probe = 1.0,
-    ) -> None:
-        super().__init__(now, self.identity, signal, sync_channel, probe)
+    def declare(self) -> None:
+        super().declare()
         for pattern in ("DISplay:GLObal:CH#:STATE", "DISplay:WAVEView1:CH#:STATE", "SELect:CH#"):
             self.channel_switch(pattern)
         self.probe_setting("CH#:PROBEFunc:EXTAtten", Number(1e-3, 1e4), 1.0)

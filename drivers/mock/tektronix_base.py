@@ -7,8 +7,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from drivers.mock.base import Now
-from drivers.mock.plant import InputSignal
 from drivers.mock.scope import RecordFrame, ScopeEmulator, quantised
 from drivers.mock.scpi import Call, ScpiCommand, block
 from drivers.mock.scpi_values import Flag, Number, Refusal, Word, short
@@ -41,15 +39,7 @@ class TektronixEmulator(ScopeEmulator):
     average_step = 1
     """The step of 16-bit codes in an average."""
 
-    def __init__(
-        self,
-        now: Now,
-        identity: str,
-        signal: InputSignal | None,
-        sync_channel: int | None,
-        probe: float,
-    ) -> None:
-        super().__init__(now, identity, signal, sync_channel, probe)
+    def declare(self) -> None:
         self._readable: list[tuple[int, str]] = []
         self._completion_wanted = False
         self._stale: tuple[float, float] | None = None
@@ -61,7 +51,8 @@ class TektronixEmulator(ScopeEmulator):
         self.command("UNLock", lambda call: self.values.update(lock="NONe"))
         self.action("FACtory", self.reset)
         self.command("AUTOSet", lambda call: self.parse(Word("EXECute"), call.arg))
-        self.command("ID", ask=lambda _: f"TEK/{identity.split(',')[1]},{identity.split(',')[3]}")
+        _, model, _, firmware = self.identity.split(",")
+        self.command("ID", ask=lambda _: f"TEK/{model},{firmware}")
         self.command("*OPC", lambda _: setattr(self, "_completion_wanted", True), lambda _: "1")
         self.command("BUSY", ask=lambda _: str(int(self._busy())))
         self.command("ALLEv", ask=lambda _: self._events(len(self._readable)))

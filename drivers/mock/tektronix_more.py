@@ -1,8 +1,5 @@
 """Emulated Tektronix TDS3000 and 2 Series scopes, each a variation on one of the three dialects."""
 
-from drivers.mock.base import Now
-from drivers.mock.plant import InputSignal
-from drivers.mock.scope import Channel, Probe
 from drivers.mock.scpi_values import Flag, Number, Word, nearest
 from drivers.mock.tektronix import Dpo3000, Mso5, Tds2000
 from drivers.mock.tektronix_base import CHANNELS
@@ -15,15 +12,8 @@ class Tds3000(Dpo3000):
     preamble_root = "WFMPre"
     field_order = Tds2000.field_order
 
-    def __init__(
-        self,
-        now: Now = None,
-        *,
-        signal: InputSignal | None = None,
-        sync_channel: Channel | None = None,
-        probe: Probe = 1.0,
-    ) -> None:
-        super().__init__(now, signal=signal, sync_channel=sync_channel, probe=probe)
+    def declare(self) -> None:
+        super().declare()
         self.forget("CH#:PRObe:GAIN", "HORizontal:DELay:MODe", "HORizontal:SAMPLERate")
         self.forget("TRIGger:A:LEVel:CH#", "TRIGger:A:LEVel:AUXin")
         self.probe_setting("CH#:PRObe", Number(0.01, 1000), 1.0)
