@@ -114,7 +114,7 @@ class _View:
         flat = np.flatnonzero(self.signal.clipped[self.start + low :][: len(size)])
         return low + top, low + (float(flat.mean()) if len(flat) else vertex(size, top))
 
-    def rung(self, lobe: int) -> tuple[float, float] | None:
+    def ringing_onset(self, lobe: int) -> tuple[float, float] | None:
         """Where a lobe starts, with the sd, if it is as long as the next two and they are alike."""
         if lobe + 4 >= len(self.edges) or min(self.heights[lobe + 1 : lobe + 3]) < 6 * self.noise:
             return None
@@ -211,10 +211,12 @@ def _fit(view: _View, lobe: int, lobes: Lobes) -> tuple[float, float, float] | N
     noise = view.noise / lobes.first * np.sqrt(view.signal.noise_span / view.signal.dt)
     # Block means would round a sharp foot, so the fit is to the samples as recorded.
     values, factor = view.recorded()
-    shift, rung = (factor - 1) / 2, view.rung(lobe)
-    rung = rung and (rung[0] * factor + shift, rung[1] * factor)
+    shift, ringing_onset = (factor - 1) / 2, view.ringing_onset(lobe)
+    ringing_onset = ringing_onset and (ringing_onset[0] * factor + shift, ringing_onset[1] * factor)
     middle = (half - 0.05 * width) * factor + shift
-    at, sd, shape = fit_break(values * scale, middle, width * factor, noise * factor**0.5, rung)
+    at, sd, shape = fit_break(
+        values * scale, middle, width * factor, noise * factor**0.5, ringing_onset
+    )
     return (at - shift) / factor, sd / factor, shape / factor
 
 

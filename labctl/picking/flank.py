@@ -38,13 +38,13 @@ def _models() -> tuple[NDArray[np.float32], NDArray[np.float32]]:
 
 
 def fit_break(
-    lobe: Array, half: float, width: float, noise: float, rung: tuple[float, float] | None
+    lobe: Array, half: float, width: float, noise: float, ringing_onset: tuple[float, float] | None
 ) -> tuple[float, float, float]:
     """The break as a fractional index, its sd, and the part of the sd that is due to the shape.
 
     `lobe` rises to a crest of 1 and passes 0.5 at the index `half`. `noise` is the sd that white
-    noise of the same strength would have in one sample. `rung` is the index, with its sd, at which
-    the lobe would start if it were as long as the next two.
+    noise of the same strength would have in one sample. `ringing_onset` is the index, with its sd,
+    at which the lobe would start if it were as long as the next two.
     """
     edges = half + width * _EDGES + 0.5
     first = max(int(edges[0]), 0)
@@ -63,8 +63,8 @@ def fit_break(
     shape = float(_chances(explained).sum(axis=(0, 1)) @ _SHAPE_ERRORS)
     prior = np.ones((len(_BREAKS), 1, len(_POWERS)))
     prior[..., -1] = 0
-    if rung:
-        late = (half + width * _BREAKS - rung[0]) / rung[1]
+    if ringing_onset:
+        late = (half + width * _BREAKS - ringing_onset[0]) / ringing_onset[1]
         prior[..., :-1] = (0.02 + np.exp(-(np.maximum(late, 0) ** 2) / 2))[:, None, None]
         prior[:, 0, -1] = np.exp(-(late**2) / 2)
     of_break = _chances(explained + 2 * np.log(prior + 1e-300)).sum(axis=(1, 2))

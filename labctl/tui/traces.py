@@ -123,8 +123,10 @@ class TraceStack(Drawing):
         if lane.trace is not None:
             self._draw_trace(canvas, lane.trace, rows, lane.ink)
         for time in lane.others:
-            if (column := self._across.cell(time * 1e6)) >= self._gutter:
-                canvas.text(column, rows[-1], "△", "mark")
+            column = self._across.cell(time * 1e6)
+            shown = min(max(column, self._gutter), canvas.width - 1)
+            mark = "△" if shown == column else "◁" if column < shown else "▷"
+            canvas.text(shown, rows[-1], mark, "mark")
         top = rows.start + max(0, (len(rows) - len(lane.labels)) // 2)
         for row in rows:
             label = lane.labels[row - top] if 0 <= row - top < len(lane.labels) else ""

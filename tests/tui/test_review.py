@@ -119,11 +119,11 @@ def doubtful(tmp_path):
     """P is clear but clipped. S1 has two like arrivals, of which the later is S."""
     run = RunDirectory.create(tmp_path / "doubtful", {"sample.toml": PLUG})
     for number in (1, 2, 3):
-        p, s = pulse((12 - number / 5) * 1e-6, number), pulse((30 - number) * 1e-6, number)
+        p, s = pulse((14 - number / 5) * 1e-6, number), pulse((30 - number) * 1e-6, number)
         early = pulse((22 - number) * 1e-6, noise=0)
         traces = {
             "p": replace(p, volts=p.volts.clip(-0.4, 0.4)),
-            "s1": replace(s, volts=s.volts + 0.75 * early.volts),
+            "s1": replace(s, volts=s.volts + 0.45 * early.volts),
         }
         run.write_step(Step(StepRecord(number, Conditions(number * 3e6)), traces))
     analysis.analyze(run.path)
@@ -136,7 +136,7 @@ async def test_a_doubtful_wave_is_settled_in_a_few_keys(doubtful):
     async with operating(reviewing(doubtful), "review") as operator:
         await opened(operator)
         await operator.press("n")
-        await operator.sees("Step 1 (1 of 3) · S1", "3 flagged", "△", "% sure")
+        await operator.sees("Step 1 (1 of 3) · S1", "3 flagged", "▷", "% sure")
         await operator.press("A")
         page = operator.app.review
         advised = f"An anchor on S1 of step {page.index + 1} should settle 2 more"
