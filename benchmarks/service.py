@@ -10,6 +10,7 @@ import json
 import os
 import random
 import selectors
+import signal
 import socket
 import statistics
 import subprocess
@@ -238,6 +239,7 @@ def main() -> None:
     args = parser.parse_args()
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"no part is named {min(unknown)}")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that its services are ended.
     for name in args.parts or PARTS:
         measure, full, quick = PARTS[name]
         with tempfile.TemporaryDirectory() as scratch:
