@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:\s*E[-+]?\d+)?)\s*([A-Z]*)")
 _PREFIXES = {"": 1, "G": 1e9, "MA": 1e6, "K": 1e3, "M": 1e-3, "U": 1e-6, "N": 1e-9, "P": 1e-12}
@@ -18,6 +19,7 @@ class Refusal(Exception):
         self.text = text
 
 
+@lru_cache(maxsize=512)
 def short(keyword: str) -> str:
     """`BURSt` is `BURS`, and `CHANnel1` is `CHAN1`."""
     return re.sub("[a-z]", "", keyword)
@@ -81,12 +83,16 @@ class Word:
         object.__setattr__(self, "choices", choices)
 
     def find(self, text: str, between: bool = False) -> str | None:
-        word = text.upper()
-        return next((c for c in self.choices if re.fullmatch(spellings(c, between), word)), None)
+        return _keyword(self.choices, text.upper(), between)
+
+
+@lru_cache(maxsize=512)
+def _keyword(choices: tuple[str, ...], word: str, between: bool) -> str | None:
+    return next((c for c in choices if re.fullmatch(spellings(c, between), word)), None)
 
 
 class Flag:
-    """A SCPI setting that is true or false. ON, OFF or a number."""
+    """A setting that is true or false, given as ON, OFF or a number."""
 
 
 class QuotedText:
