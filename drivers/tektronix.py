@@ -101,6 +101,8 @@ class Tektronix(ScpiScope):
         super().__init__(Scpi(link, models, "a Tektronix scope of a known series"))
         self._dialect = next(d for d in _DIALECTS if re.fullmatch(d.models, self._scpi.model))
         self._last_setup: ScopeSetup | None = None
+        self._screen: float | None = None
+        """The seconds across the screen at the last fetch."""
         self._time_steps = self._dialect.time_steps
         if self._dialect is _C:
             self.assumptions = self.assumptions | _RATE_ASSUMPTIONS
@@ -202,11 +204,9 @@ class Tektronix(ScpiScope):
     def fetch(self, channel: int = 1) -> Waveform:
         """An old record need not fit the time base. If it does not, its step must hold steady."""
         scpi, dialect = self._scpi, self._dialect
-        if scpi.link.revision == 1:
-            return super().fetch(channel)
         record = super().fetch(channel)
-        scale = scpi.retry(lambda: scpi.number(f"{dialect.scale}?"))
-        if math.isclose(record.dt * record.volts.size, 10 * scale, rel_tol=1e-3):
+        span = record.dt * record.volts.size
+        if self._screen is None or math.isclose(span, self._screen, rel_tol=1e-3):
             return record
         scpi.link.clock.sleep(1.0)
         queries = [f"{dialect.preamble}:{field}?" for field in _FIELDS]
@@ -272,7 +272,9 @@ class Tektronix(ScpiScope):
     def _fetch(self, channel: int) -> Waveform:
         scpi, dialect = self._scpi, self._dialect
         on = dialect.channel_on.format(channel)
-        length, shown = scpi.numbers("HEAD OFF", "HOR:RECO?", f"{on}?")
+        asked = [f"{dialect.scale}?"] * (scpi.link.revision > 1)
+        length, shown, *scale = scpi.numbers("HEAD OFF", "HOR:RECO?", f"{on}?", *asked)
+        self._screen = 10 * scale[0] if scale else None
         if not shown:
             raise SettingRefused(f"channel {channel} of the scope is off")
         whole = ["DAT:RESO FULL", "DAT:COMP SINGULAR_YT"]
