@@ -92,4 +92,4 @@ if __name__ == "__main__":
         os.environ["LABCTL_SERVICE_DIR"] = str(Path(folder, "services"))
         for check in (demo, detached, transducer, extras, tui):
             check()
-            print(f"{check.__name__}: works")
+            print(f"{check.__name__}: works", flush=True)
