@@ -62,7 +62,7 @@ def mutants(source: Path) -> Iterator[Mutant]:
     classes = (node for node in module.body if isinstance(node, libcst.ClassDef))
     owners = {method: f"{each.name.value}." for each in classes for method in each.body.body}
     for each in found:
-        if (function := each.contained_by_top_level_function) is None:
+        if not isinstance(function := each.contained_by_top_level_function, libcst.FunctionDef):
             continue
         changed = function.deep_replace(each.original_node, each.mutated_node)
         before, after = (module.code_for_node(node) for node in (function, changed))
