@@ -129,3 +129,12 @@ def test_a_step_of_the_system_clock_moves_no_duration():
     before = clock.now()
     with mock.patch("time.time", return_value=time.time() + 3600):
         assert 0 <= clock.now() - before < 600
+
+
+@pytest.mark.parametrize("real", [True, False])
+def test_an_unattended_real_rig_is_not_left_while_its_pores_are_under_pressure(real):
+    with dwelling() as (rehearsal, controller):
+        rehearsal.clock.runs_unwatched, controller.attended = real, False
+        rehearsal.inject("leak", size="0.5 mL/min")
+        ended = rehearsal.until(lambda: controller.wait(0), 200)
+        assert (rehearsal.faults, ended) == (["leak"], not real)

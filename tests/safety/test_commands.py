@@ -2,6 +2,7 @@
 # ruff: noqa: E501
 
 import math
+from pathlib import Path
 
 import pytest
 
@@ -13,6 +14,7 @@ from labctl.safety.decide import decide, next_period
 from labctl.safety.faults import FAULTS, alarm, failure_alarm
 from labctl.safety.latches import Latches, initial_state, latches_of
 from labctl.safety.limits import Goal, Span
+from labctl.safety.modes import diagram
 from labctl.safety.state import Motor
 from tests.safety.bench import (
     ENVELOPE,
@@ -438,3 +440,14 @@ def test_a_vented_rig_may_go_on_after_a_breach_and_forgets_its_ceiling_once_unlo
     bench.poll()
     bench.take(c.Finish())
     assert bench.state.ceiling == math.inf
+
+
+def test_continue_leads_to_the_plan_only_while_there_is_one():
+    modes = [after(c.Hold(), c.Continue(), plan=plan).state.mode for plan in (True, False)]
+    assert modes == ["running", "idle"]
+
+
+def test_the_manual_draws_the_mode_table():
+    page, drawn = Path(__file__).parents[2] / "docs/safety.md", diagram()
+    assert "held --> running: continue" in drawn
+    assert f"```mermaid\n{drawn}\n```" in page.read_text(encoding="utf-8")

@@ -377,3 +377,25 @@ def test_a_plug_that_gives_way_stops_the_ram():
     assert switched_off(bench.poll(axial=14)) == ["axial"]
     assert bench.said == ["sample_failed on axial: The ram's pressure has fallen from 15 MPa to 14 MPa: the sample has failed."]  # fmt: skip
     assert bench.line("axial").motor is Motor.HALTED
+
+
+def test_a_capped_pore_pump_is_not_expected_to_reach_its_set_point():
+    bench = holding(20, 10)
+    bench.ramp(20, 12, pore_flow=1e-8)
+    bench.wait(40, pore=9.9)
+    assert (bench.faults, bench.setpoints[1]) == ([], 12e6)
+
+
+def test_a_hand_pump_hides_no_fault_of_the_next():
+    bench = holding(20, 10, rig=envelope(HAND))
+    bench.poll(pore=9)
+    assert bench.faults == ["pore_lost"]
+
+
+def test_a_running_plan_refills_its_pump_and_sounds_no_alarm():
+    bench = Bench(20, 10)
+    bench.set("pore", volume=4.9 * ML)
+    bench.feeding["pore"] = 0.006
+    bench.ramp(20, 10)
+    bench.wait(4)
+    assert (bench.faults, bench.state.ramp.short) == ([], "pore")

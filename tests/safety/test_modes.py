@@ -3,7 +3,6 @@
 import copy
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 
@@ -11,7 +10,7 @@ from labctl.errors import InputError
 from labctl.safety import commands as c
 from labctl.safety.faults import FAULTS
 from labctl.safety.latches import initial_state, latches_of
-from labctl.safety.modes import TABLE, Mode, diagram
+from labctl.safety.modes import Mode
 from tests.safety.bench import envelope, holding, set_to
 
 RIG = envelope({"rate_down": 50e6}, {"rate_down": 50e6}, heater="automatic", overshoot=2e6)
@@ -110,11 +109,3 @@ def test_unload_leads_out_of_every_state_and_continue_out_of_all_but_a_breach(re
             going.poll()
             assert going.state.mode is (Mode.RUNNING if bench.state.has_plan else Mode.IDLE)
             assert going.state.latches == ()
-
-
-def test_the_manual_draws_the_table():
-    page = Path(__file__).parents[2] / "docs/safety.md"
-    drawn = diagram()
-    assert all(f"{mode} --> " in drawn for mode in TABLE)
-    assert "held --> running: continue" in drawn
-    assert drawn in page.read_text(encoding="utf-8")

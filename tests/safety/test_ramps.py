@@ -387,3 +387,27 @@ def test_a_vented_pump_is_matched_to_its_line_without_tripping(shut_in, tolerate
     found = matching(ENVELOPE, "confining", line)
     assert (found[-1], len(found)) == (mpa(end), steps)
     assert all(b + 0.1 * (b - a) <= max(60, tolerated) * 1e6 for a, b in pairwise([0, *found]))
+
+
+@pytest.mark.parametrize(("sagged", "started"), [(9.95, 10), (9.94, 9.94)])
+def test_a_pump_that_has_barely_sagged_is_started_at_its_old_set_point(sagged, started):
+    bench = holding(10, 2)
+    bench.ramp(20, 2, pore_flow=1e-8)
+    for axis in bench.pumps:
+        bench.change(axis, motor=Motor.FREE)
+    actions = bench.poll(confining=sagged)
+    assert [(a.pressure, a.max_flow == 1e-8) for a in actions] == [(started * 1e6, False), (2e6, True)]  # fmt: skip
+
+
+def test_the_corridor_widens_with_the_gauges_error_at_the_present_pressure():
+    bench = holding(20, 18.5, rig=envelope(gauge_error_share=0.01))
+    bench.change(ceiling=1.5e6)
+    bench.ramp(30, 29)
+    bench.poll()
+    assert bench.state.ceiling == mpa(1.4 + 0.45)
+
+
+def test_a_dry_run_takes_the_pores_as_it_finds_them():
+    bench = holding(5, 0.1)
+    bench.ramp(6, pores=False)
+    assert (path(bench)[-1], {action.instrument for action in bench.actions}) == ((6, 0.1), {"confining"})  # fmt: skip

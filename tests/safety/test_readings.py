@@ -245,3 +245,22 @@ def test_a_load_cell_shows_the_failure_of_a_plug_that_was_loaded_by_hand(newtons
     bench = sensed((20, 10, 10), {"x": newtons}, {"manual": True}, x=CELL)
     said = "sample_failed on axial: Axial stress has fallen from 10 MPa to 4.5 MPa: the sample has failed."  # fmt: skip
     assert bench.said == [said] * fails
+
+
+@pytest.mark.parametrize(("more", "fails"), [({"confining": 20.1}, False), ({"pore": 9.9}, False), ({"pore": 10.1}, True), ({"load": 5050.0}, False), ({}, True)])  # fmt: skip
+def test_strain_is_set_against_the_effective_stress_that_a_load_cell_shows(more, fails):
+    bench = sensed((20, 10, 10), {"x": 0.0, "load": 5000.0}, {}, x=LVDT, load=CELL)
+    bench.channels = {"x": 0.05 * 0.0025, "load": more.get("load", 5000.0)}
+    bench.poll(**{axis: at for axis, at in more.items() if axis != "load"})
+    assert bench.faults == ["sample_failed"] * fails
+
+
+def test_each_channel_and_gauge_has_alarms_of_its_own():
+    limited = ChannelLimits(quantity="pressure", high=5e6)
+    both = sensed((20, 10), {"x": 6e6, "y": 6e6}, x=limited, y=limited)
+    assert [alarm.source for alarm in both.alarms] == ["x", "y"]
+    inner = ChannelLimits(quantity="pressure", measures="pore")
+    bench = sensed((20, 10), {"x": 25e6, "y": 10e6, "z": SILENT}, x=GAUGE, y=inner, z=limited)
+    bench.wait(20)
+    assert bench.faults == ["gauge_mismatch", "sensor"]
+    assert gauge_of(bench.rig, bench.state, "pore") == 10e6
