@@ -28,7 +28,10 @@ _HOLE = -32768
 
 
 class InfiniiVisionEmulator(ScopeEmulator):
-    """With `digitize` "continues", an average goes on from the last, if nothing has changed."""
+    """An emulated Keysight InfiniiVision scope.
+
+    With `digitize` "continues", an average goes on from the last, if nothing has changed.
+    """
 
     queue_length = 30
     switches: ClassVar[Mapping[str, tuple[Any, ...]]] = {

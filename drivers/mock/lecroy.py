@@ -25,7 +25,10 @@ _PER_DIVISION, _TOP, _BOTTOM = 7168, 30464, -30720
 
 
 class LeCroyEmulator(ScopeEmulator):
-    """It starts in AUTO with its headers on. The first point's time moves from shot to shot."""
+    """An emulated Teledyne LeCroy scope.
+
+    It starts in AUTO with its headers on. The first point's time moves from shot to shot.
+    """
 
     transports = ("vicp", "vxi11")
     switches: ClassVar[Mapping[str, tuple[Any, ...]]] = {

@@ -23,8 +23,11 @@ _UNKNOWN = "Undefined header; command cannot be found"
 
 
 class RigolDS1000ZEmulator(ScopeEmulator):
-    """`old_firmware` gives the window as the preamble's count, the screen's start as its origin
-    even in RAW, `command error` with no line end, and no answer to a status query after `:RUN`."""
+    """An emulated Rigol DS1000Z scope.
+
+    `old_firmware` gives the window as the preamble's count, the screen's start as its origin
+    even in RAW, `command error` with no line end, and no answer to a status query after `:RUN`.
+    """
 
     queue_length = 16
     no_error = '0,"No error"'

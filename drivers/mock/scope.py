@@ -55,7 +55,9 @@ class Record:
 
 
 class ScopeEmulator(ScpiEmulator):
-    """`probe` is the probe really attached to the signal, whatever the scope is told.
+    """The part that all emulated scopes share.
+
+    `probe` is the probe really attached to the signal, whatever the scope is told.
 
     The sync reaches the external input and `sync_channel`. With no `sync_channel` it reaches
     whichever input triggers, and is drawn there unless that is channel 1.

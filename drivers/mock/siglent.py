@@ -16,7 +16,10 @@ _MOST = 500_000
 
 
 class SiglentEmulator(ScopeEmulator):
-    """It has no error queue: a bad setting changes nothing, and a bad query gets no reply."""
+    """An emulated Siglent SDS scope.
+
+    It has no error queue: a bad setting changes nothing, and a bad query gets no reply.
+    """
 
     transports = ("socket", "vxi11")
     switches: ClassVar[Mapping[str, tuple[Any, ...]]] = {

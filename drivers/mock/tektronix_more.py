@@ -33,7 +33,7 @@ class Tds3000(Dpo3000):
 
 
 class Mso2(Mso5):
-    """It cannot sense a probe."""
+    """An emulated Tektronix 2 Series scope. It cannot sense a probe."""
 
     identity = "TEKTRONIX,MSO24,C000000,CF:91.1CT FV:1.42.5.219"
 

@@ -282,21 +282,21 @@ def _check_blocked(decision: Decision, ramp: RampState) -> None:
         decision.raise_alarm(breach)
     elif pore.is_stuck(state.core) or blocked > patience:
         at = pressure_text(state.pressure("pore"))
-        said = f"pore pressure is {at}, and no move from there is safe"
+        message = f"pore pressure is {at}, and no move from there is safe"
         if not state.pores:
-            said = f"pore pressure is {at}, and a dry run does not command the pore pump"
+            message = f"pore pressure is {at}, and a dry run does not command the pore pump"
         elif uneven:
-            said = f"fluid keeps coming back from the core, with the pore pump at {at}"
-        decision.raise_alarm(alarm("pore_stuck", "pore", said))
+            message = f"fluid keeps coming back from the core, with the pore pump at {at}"
+        decision.raise_alarm(alarm("pore_stuck", "pore", message))
 
 
 def _why_slow(envelope: Envelope, state: SafetyState) -> str:
-    said = "The ramp waits for the core's pore pressure to follow."
+    message = "The ramp waits for the core's pore pressure to follow."
     if pore.known_lag(envelope, state.core) is not None:
-        return said
+        return message
     return (
-        f"{said} Nothing has shown that the core is permeable, so it is taken to lag the pump by "
-        f"{duration_text(envelope.assumed_lag)}. If you know better, state the sample's "
+        f"{message} Nothing has shown that the core is permeable, so it is taken to lag the "
+        f"pump by {duration_text(envelope.assumed_lag)}. If you know better, state the sample's "
         "permeability or the plan's pore_lag."
     )
 
