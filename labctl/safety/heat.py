@@ -50,8 +50,8 @@ def take_heater_poll(decision: Decision, poll: HeaterPoll) -> None:
     envelope, heater = decision.envelope, decision.state.heater
     repeated = envelope.heater == "manual" and heater.fresh
     if heater.reading is None and envelope.heater == "automatic":
-        found = heater._replace(reading=polled)
-        heater = heater._replace(setpoint=polled.setpoint if found.on else None)
+        as_found = heater._replace(reading=polled)
+        heater = heater._replace(setpoint=polled.setpoint if as_found.on else None)
     heater = heater._replace(
         reading=polled,
         read_at=heater.read_at if repeated else poll.time,
