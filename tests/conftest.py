@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -9,6 +10,7 @@ from tests.service.isolation import _services_of_the_session, _services_of_the_t
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
+os.environ.pop("COLUMNS", None)  # pytest-xdist sets it, and text would then be wrapped.
 
 
 @pytest.fixture(scope="session")

@@ -119,7 +119,11 @@ def _dispatch(arguments: Sequence[str]) -> int:
 
 
 def _complain(message: str) -> None:
-    say(f"labctl: {message}", sys.stderr)
+    """In a log or a pipe an error stays on one line, so that it can be searched for."""
+    if sys.stderr.isatty():
+        say(f"labctl: {message}", sys.stderr)
+    else:
+        print(f"labctl: {message}", file=sys.stderr, flush=True)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
