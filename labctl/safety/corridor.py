@@ -76,7 +76,8 @@ def _confining_reach(
     outer, inner, core = state.axes["confining"], state.axes.get("pore", _NO_LINE).span, state.core
     margin = envelope.margin_at(outer.pressure) + envelope.guard / 2
     inside, lowest = max(core.highest, inner.high), -math.inf
-    if inside > envelope.vented:
+    # Pores that are on their way down must be clear of the threshold, since a gauge may read low.
+    if inside > envelope.vented - envelope.guard / 4 * state.pores:
         lowest = max(inside + margin, inner.high + corridor.floor)
     highest = max(min(core.bounds.low, inner.low), 0.0) + corridor.ceiling
     return Span(lowest, min(highest, outer.pressure + _room_to_squeeze(envelope, state)))

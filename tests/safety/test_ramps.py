@@ -351,7 +351,9 @@ def test_the_confining_pumps_reach():
     assert reaches((20, 10), "confining", (20, 12), (8, 11)) == (18, 21)
     assert reaches((20, 10), "confining", (20, 12), (8, 11), pore=9) == (18, 19.9)
     assert reaches((20, 10), "confining", (20, 12), (8, 11), core=(9.5, 17.5)) == (18.525, 20.5)
-    assert reaches((5, 0.2), "confining", (0, 0), (4, 11), core=(-3, 0.2)) == (-float("inf"), 11)
+    assert reaches((5, 0.1875), "confining", (0, 0), (4, 11), core=(-3, 0)) == (-float("inf"), 11)
+    assert reaches((5, 0.19), "confining", (0, 0), (0, 11))[0] == 1.215
+    assert reaches((5, 0.2), "confining", (0, 0), (0, 11), pores=False)[0] == -float("inf")
     assert reaches((0.5, 0), "confining", (5, 2), (0, 4), core=(0, 0.1))[1] == 0.59
     assert reaches((0.5, 0.2), "confining", (5, 2), (0, 4), core=(0, 0.3))[1] == 0.41
     assert reaches((1.1, 0), "confining", (5, 2), (0, 4), core=(0, 0.1))[1] == 4
