@@ -175,7 +175,7 @@ def _gaps(name: str, column: LogColumn, unit: str | None) -> Array:
     marked = np.zeros(len(values), dtype=bool)
     for sentinel in _SENTINELS:
         marked |= np.abs(size - sentinel) < 1e-12 * sentinel
-    gaps = (size > 1e30) | (impossible & (marked | (impossible.mean() < 0.5)))
+    gaps = (size > 1e30) | (impossible & (marked | (2 * impossible.sum() < len(values))))
     marked &= ~gaps
     real = np.flatnonzero(np.isfinite(values) & ~marked & ~gaps)
     if len(real):
