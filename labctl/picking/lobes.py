@@ -161,7 +161,8 @@ def find_lobes(pyramid: Pyramid, ripple: float) -> LobeTable:
     # A pulse that is sampled coarsely has no finer level to go to.
     natural = (width > np.where(level, _WIDTHS[0], 1.5)) & (width < _WIDTHS[1])
     # A flank that only eases on its way up is a piece of a longer one, which a coarser level has.
-    natural &= np.minimum(steep[edges[1:] - 1], steep.take(edges[1:], mode="clip")) < steepest / 2
+    last, following = slope[edges[1:] - 1], slope.take(edges[1:], mode="clip")
+    natural &= (last * following < 0) | (np.minimum(abs(last), abs(following)) < steepest / 2)
     kept = np.flatnonzero(natural & (heights[:-1] > 3 * pyramid.floor[level]))
     start, end, level = edges[kept], edges[kept + 1], level[kept]
     height, width = heights[kept], width[kept]

@@ -47,33 +47,33 @@ class PickerSettings:
     sure: float = 0.9
     sure_negative_poisson: float = 0.99
 
-    p_base: float = -5.68
-    p_lead: float = 1.53
-    p_jump: float = 0.82
-    p_rise: float = 1.36
-    p_late_crest: float = -1.91
-    p_feeble: float = -2.53
-    p_swing_before: float = -3.98
-    p_lobe_before: float = -1.70
-    p_earlier_wave: float = -4.20
-    p_echo: float = -1.00
+    p_base: float = -5.95
+    p_lead: float = 1.46
+    p_jump: float = 1.01
+    p_rise: float = 1.51
+    p_late_crest: float = -2.10
+    p_feeble: float = -2.42
+    p_swing_before: float = -2.43
+    p_lobe_before: float = -1.84
+    p_earlier_wave: float = -3.98
+    p_echo: float = -0.91
 
-    s_base: float = 4.38
-    s_lead: float = -4.87
-    s_kink: float = 7.97
-    s_late_crest: float = -1.21
-    s_feeble: float = -2.40
-    s_from_rest: float = 3.85
-    s_part_of_flank: float = -1.12
-    s_contrast: float = -4.24
-    s_lobe_before: float = -2.00
-    s_swing_before: float = 1.20
-    s_earlier_lobe: float = -1.54
-    s_earlier_size: float = -10.87
-    s_louder_later: float = -3.40
-    s_precursor: float = 2.10
-    s_first_heard: float = -1.48
-    s_odd_vp_vs: float = -3.21
+    s_base: float = 4.15
+    s_lead: float = -4.60
+    s_kink: float = 7.93
+    s_late_crest: float = -1.29
+    s_feeble: float = -2.52
+    s_from_rest: float = 3.47
+    s_part_of_flank: float = -1.35
+    s_contrast: float = -3.94
+    s_lobe_before: float = -1.99
+    s_swing_before: float = 1.42
+    s_earlier_lobe: float = -1.73
+    s_earlier_size: float = -10.84
+    s_louder_later: float = -3.21
+    s_precursor: float = 2.23
+    s_first_heard: float = -1.53
+    s_odd_vp_vs: float = -3.31
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
