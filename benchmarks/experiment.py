@@ -255,7 +255,7 @@ def real_logs() -> None:
         row(f"Berea, {what}", f"{value:.4g}", f"{true} ± 3%", abs(value / true - 1) <= 0.03)
 
 
-TRIALS = {"statics": (statics, 8), "pores": (pores, 12), "flow": (flow, 14), "decay": (decay, 14)}
+TRIALS = {"statics": (statics, 4), "pores": (pores, 10), "flow": (flow, 7), "decay": (decay, 14)}
 WITHIN = {"static": 0.03, "Skempton's B": 0.05, "pore volume": 0.05}
 
 
