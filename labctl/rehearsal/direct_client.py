@@ -166,9 +166,12 @@ class DirectClient:
 
     def _pressurise(self, axis: Axis, pressure: float) -> Steps:
         self._bench.send(c.WorkIsolated(axis, pressure))
-        yield from self._until(
-            lambda: (r := self._state.axes[axis].reading) and abs(r.pressure - pressure) < 0.1e6
-        )
+        yield
+        while not (read := self._state.axes[axis].reading) or abs(read.pressure - pressure) > 0.1e6:
+            if read and read.fault == "empty":
+                self._bench.turn(Task("refill", axis, 0.5))
+                self._bench.send(c.WorkIsolated(axis, pressure))
+            yield
 
     def _flush(self, item: Flush) -> Steps:
         bench = self._bench

@@ -10,7 +10,7 @@ from labctl.safety.decision import Decision
 from labctl.safety.faults import alarm
 from labctl.safety.limits import HEATER, Axis, ChannelLimits, Envelope
 from labctl.safety.messages import Failure
-from labctl.safety.state import SafetyState, axial_stress, is_loaded
+from labctl.safety.state import SafetyState, axial_stress, is_loaded, may_need_zeroing
 from labctl.units import format_quantity
 
 STRAIN_WINDOW = 30.0
@@ -58,8 +58,9 @@ def check_channels(decision: Decision, polled: Mapping[str, float | Failure]) ->
         elif lost and _protects(channel):
             message = f"the channel {name} cannot be read: {value.text}"
             decision.raise_alarm(alarm("sensor", name, message))
-    for axis in decision.state.axes if polled else ():
-        _compare(decision, axis)
+    if polled and not may_need_zeroing(decision.envelope, decision.state):
+        for axis in decision.state.axes:
+            _compare(decision, axis)
     if polled and "axial" in decision.state.axes:
         _check_strain(decision)
 

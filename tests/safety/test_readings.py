@@ -264,3 +264,10 @@ def test_each_channel_and_gauge_has_alarms_of_its_own():
     bench.wait(20)
     assert bench.faults == ["gauge_mismatch", "sensor"]
     assert gauge_of(bench.rig, bench.state, "pore") == 10e6
+
+
+def test_a_pump_that_has_yet_to_be_zeroed_is_not_set_against_the_gauge():
+    bench = Bench(-0.35, 0, rig=envelope(channels={"x": GAUGE}), running=False)
+    bench.channels = {"x": 0.0}
+    bench.wait(10)
+    assert bench.faults == []
