@@ -15,7 +15,15 @@ from labctl.safety.faults import alarm
 from labctl.safety.leaks import slow_breach
 from labctl.safety.limits import HEATER, Axis, Envelope, Goal
 from labctl.safety.modes import Mode
-from labctl.safety.state import Motor, RampState, SafetyState, awaits_zeroing, floor_of, has_arrived
+from labctl.safety.state import (
+    Motor,
+    RampState,
+    SafetyState,
+    awaits_zeroing,
+    floor_of,
+    has_arrived,
+    is_loaded,
+)
 from labctl.safety.stroke import is_moving, is_running_out, is_short
 from labctl.safety.venting import vent
 
@@ -110,7 +118,11 @@ def _engage(decision: Decision, targets: Targets) -> bool:
     for axis in targets:
         line = decision.state.axes[axis]
         cap = state.ramp.pore_flow if axis == "pore" else None
-        if envelope.axes[axis].manual or state.has("jacket_breach"):
+        if (
+            envelope.axes[axis].manual
+            or state.has("jacket_breach")
+            or _waits(decision, axis, targets)
+        ):
             continue
         if not line.driven:
             decision.take_from_keypad(axis)
@@ -122,6 +134,14 @@ def _engage(decision: Decision, targets: Targets) -> bool:
                 axis, min(line.setpoint, line.pressure) if cap is None else line.setpoint, cap
             )
     return started
+
+
+def _waits(decision: Decision, axis: Axis, targets: Targets) -> bool:
+    """An idle ram is started last, since even its pump's lowest set-point loads the plug."""
+    envelope, state = decision.envelope, decision.state
+    if axis != "axial" or is_loaded(envelope, state):
+        return False
+    return not all(_is_there(envelope, state, a, end) for a, end in targets.items() if a != axis)
 
 
 def _is_there(envelope: Envelope, state: SafetyState, axis: Axis, end: float) -> bool:

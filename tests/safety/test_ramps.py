@@ -413,3 +413,9 @@ def test_a_dry_run_takes_the_pores_as_it_finds_them():
     bench = holding(5, 0.1)
     bench.ramp(6, pores=False)
     assert (path(bench)[-1], {action.instrument for action in bench.actions}) == ((6, 0.1), {"confining"})  # fmt: skip
+
+
+def test_an_idle_ram_is_not_started_before_the_plug_is_confined():
+    bench = holding(rig=envelope(axial={"min_pressure": 0.07e6}))
+    bench.ramp(3, 0, None, 2)
+    assert {outer for outer, _, ram in path(bench) if ram} == {3}
