@@ -128,6 +128,8 @@ def _pump(state: SafetyState, axis: Axis, line: AxisState) -> Iterator[Alarm]:
         yield alarm("local", axis, f"{pump} was switched to local control")
     elif reading.fault == "motor":
         yield alarm("stalled", axis, f"{pump} reports a motor failure")
+    elif line.isolated and reading.fault == "over_pressure":
+        yield alarm("runaway", axis, f"{pump} has run up to its trip while isolated")
     elif line.isolated or reading.state == "running" or reading.fault == "over_pressure":
         return
     elif reading.fault in ("empty", "full"):

@@ -399,3 +399,12 @@ def test_a_running_plan_refills_its_pump_and_sounds_no_alarm():
     bench.ramp(20, 10)
     bench.wait(4)
     assert (bench.faults, bench.state.ramp.short) == ([], "pore")
+
+
+def test_an_isolated_pump_that_trips_is_an_alarm():
+    bench = holding(20, 10)
+    for command in (c.GoTo(0), c.Isolate("pore", 10e6), c.WorkIsolated("pore", 5e6)):
+        bench.take(command)
+    bench.set("pore", state="stopped", fault="over_pressure")
+    bench.poll()
+    assert bench.said == ["runaway on pore: The pore pump has run up to its trip while isolated."]
