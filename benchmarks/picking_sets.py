@@ -18,6 +18,7 @@ from labctl.virtual.plug import PRESETS
 from labctl.virtual.rock import Speeds
 from labctl.virtual.waveforms import Heads, WaveformInputs, spike
 from tests.picking.shots import plain_record, random_plug, record
+from tests.picking.trials import empty_trace
 from transducer_sim import Burst, default_head
 
 _BEREA_HEADS = {"p": 4.8e-6, "s1": 6.4e-6, "s2": 6.1e-6}
@@ -99,14 +100,16 @@ def real_set(shared: Path, name: str) -> Labelled:
     return Labelled(name, traces, *REAL[name], known)
 
 
-def full_wave(tuned: bool, seeds: range, steps: tuple[int, ...]) -> Iterator[Labelled]:
+def full_wave(
+    tuned: bool, seeds: range, steps: tuple[int, ...], split: bool = False
+) -> Iterator[Labelled]:
     """Sweeps from the tuned or the untuned families. Their lengths cycle through `steps`."""
     from benchmarks.fullwave.families import FAMILIES
     from benchmarks.fullwave.recordings import simulate
 
     for name in (name for name, family in FAMILIES.items() if family.tuned == tuned):
         for seed in seeds:
-            sweep = simulate(name, seed, steps[seed % len(steps)])
+            sweep = simulate(name, seed, steps[seed % len(steps)], split)
             each = {(w, i): k for w, own in sweep.steps.items() for i, k in enumerate(own)}
             yield Labelled(
                 name,
@@ -159,6 +162,14 @@ def rig_traces(count: int, seed: int) -> Iterator[Labelled]:
         known = {(wave, 0): KnownTime(times[wave], 1 / frequency / 3)}
         traces = {wave: [Trace(volts, -200 * dt, dt)]}
         yield Labelled("rig", traces, length, zeros, known, p_time=times["p"])
+
+
+def empty_traces(count: int, seed: int) -> Iterator[Labelled]:
+    """Noise, with or without crosstalk."""
+    random = np.random.default_rng(seed)
+    for number in range(count):
+        trace = empty_trace(("noise", "crosstalk")[number % 2], random)
+        yield Labelled("empty", {"p": [trace]}, 0.0, {}, {("p", 0): KnownTime(None, 0.0)})
 
 
 def poorer(sweep: Labelled, seed: int) -> Labelled:

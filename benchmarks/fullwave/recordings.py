@@ -153,8 +153,11 @@ class _Scope:
         return trace, float(np.hypot(self.noise, step / np.sqrt(12)))
 
 
-def simulate(name: str, seed: int, steps: int = 5) -> SimulatedSweep:
-    """A sweep of one family. Speeds wander up and down, so there is no trend to lean on."""
+def simulate(name: str, seed: int, steps: int = 5, split: bool = False) -> SimulatedSweep:
+    """A sweep of one family. Speeds wander up and down, so there is no trend to lean on.
+
+    `split` adds an S2 that is up to 6% slower, with a precursor and a channel of its own.
+    """
     family, random = FAMILIES[name], np.random.default_rng([seed, list(FAMILIES).index(name)])
     body, vp = body_of(name, seed % BODIES)
     length, specimen = draw(random, family.length), _Specimen(body, family, random)
@@ -163,7 +166,11 @@ def simulate(name: str, seed: int, steps: int = 5) -> SimulatedSweep:
     slower = np.exp(np.cumsum(random.normal(0, pace, steps)))
     stretches = slower, slower * np.exp(np.cumsum(random.normal(0, pace / 2, steps)))
     leak = draw(random, family.leak) * random.choice([-1, 1])
-    clean: dict[Wave, list[tuple[np.ndarray, float]]] = {"p": [], "s1": []}
+    clean: dict[Wave, list[tuple[np.ndarray, float]]] = {"p": [], "s1": [], "s2": []}
+    slow, other_leak = 0.0, 0.0
+    if split:
+        slow = 1 + draw(random, (0.003, 0.06))
+        other_leak = draw(random, family.leak) * random.choice([-1, 1])
     for step in range(steps):
         q = specimen.q / slower[step] ** 3
         p, tp = specimen.wave(0, stretches[0][step], q)
@@ -171,9 +178,14 @@ def simulate(name: str, seed: int, steps: int = 5) -> SimulatedSweep:
         if family.bench != "laser":
             s, ts = specimen.wave(1, stretches[1][step], q)
             clean["s1"].append((s + leak * p / np.abs(p).max(), ts))
+            if split:
+                s, ts = specimen.wave(1, slow * stretches[1][step], q)
+                clean["s2"].append((s + other_leak * p / np.abs(p).max(), ts))
     gains = np.exp(np.cumsum(random.normal(0, 0.2, steps))) * random.choice([-1, 1])
     known: dict[Wave, list[Known]] = {}
-    for wave in {"laser": ["p"], "bender": ["s1"]}.get(family.bench, ["p", "s1"]):
+    for wave in {"laser": ["p"], "bender": ["s1"]}.get(
+        family.bench, ["p", "s1", "s2"][: 2 + split]
+    ):
         last = max(time for _, time in clean[wave])
         end = min(max(last * draw(random, (1.3, 4)), last + 3), specimen.span) * period
         scope = _Scope(family.bench, period, min(t for _, t in clean["p"]) * period, end, random)
@@ -190,4 +202,4 @@ def simulate(name: str, seed: int, steps: int = 5) -> SimulatedSweep:
             )
     calibrated = random.random() < 0.75
     zeros = [calibrated * body.delay(order) / specimen.period * period for order in (0, 1)]
-    return SimulatedSweep(name, length, {"p": zeros[0], "s1": zeros[1]}, known)
+    return SimulatedSweep(name, length, {"p": zeros[0], "s1": zeros[1], "s2": zeros[1]}, known)

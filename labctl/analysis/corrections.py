@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime
 from typing import Annotated, Literal, Self
 
 import tomli_w
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from labctl.atomic import write_atomic
 from labctl.config import toml
@@ -13,6 +13,7 @@ from labctl.config.calibration import WaveName
 from labctl.config.fields import AnyCase, Time
 from labctl.errors import InputError
 from labctl.picking import PickerSettings
+from labctl.picking.settings import RETIRED
 from labctl.store.run import CORRECTIONS, RunDirectory
 from labctl.trace import Wave, parse_wave
 from labctl.units import format_quantity
@@ -69,6 +70,11 @@ class PicksFile(toml.Document):
     picker: str = "labctl"
     settings: dict[str, float] = Field(default_factory=dict)
     corrections: tuple[Correction, ...] = ()
+
+    @field_validator("settings")
+    @classmethod
+    def _current(cls, settings: dict[str, float]) -> dict[str, float]:
+        return {name: value for name, value in settings.items() if name not in RETIRED}
 
     @model_validator(mode="after")
     def _known(self) -> Self:

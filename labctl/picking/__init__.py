@@ -8,7 +8,7 @@ from labctl.picking.single import pick_at
 from labctl.picking.splitting import Splitting, alford, pair_splitting, rotation_splitting
 from labctl.picking.sweep import LivePicker, pick_sweep, pick_trace
 
-VERSION = 3
+VERSION = 4
 """Rises whenever the same traces would be picked differently, so that stored picks are redone."""
 
 __all__ = [

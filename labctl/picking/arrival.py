@@ -205,7 +205,7 @@ def _fit(view: _View, lobe: int, lobes: Lobes) -> tuple[float, float, float] | N
     quiet = 40 * view.values[: view.quiet].std() < lobes.first
     flank = (view.values if quiet else view.smooth)[: top + 1] * scale
     low, half, high = (_crossing(flank, level) for level in (0.3, 0.55, 0.8))
-    if low is None or half is None or high is None:
+    if low is None or half is None or high is None or high - low < 0.01:
         return None
     width = 2 * (high - low)
     noise = view.noise / lobes.first * np.sqrt(view.signal.noise_span / view.signal.dt)

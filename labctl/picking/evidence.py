@@ -1,104 +1,110 @@
-"""Detection: the places in one trace where a wave may begin, and how likely each is.
+"""Detection: from a trace to its candidates.
 
-Independent detectors nominate lobes. Each nominee's score is a weighted sum of a few terms, and its
-chance is in proportion to exp(score). "None of them" has a score of zero.
+A nominee's score is a weighted sum of its terms, and its chance is in proportion to exp(score).
+"None of them" has a score of zero.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from labctl.picking.candidates import Candidates
 from labctl.picking.crosstalk import LONGEST_PULSE
-from labctl.picking.lobes import LobeTable
-from labctl.picking.repair import Mask
+from labctl.picking.detectors import Survey, nominate
+from labctl.picking.likelihood import OFFSETS, Fit, mixture
+from labctl.picking.scales import Places, Scales
 from labctl.picking.search import Search
 from labctl.picking.settings import PickerSettings
 from labctl.picking.signal import Array
-from labctl.picking.terms import Surroundings, Terms, longer_flank, odd_ratio, p_terms, shear_terms
+from labctl.picking.terms import FirstToCome, p_terms, s_terms, shape_terms, weighted
 
-_NOISE = 3.0
-"""The contrast that lobes of noise often reach."""
-_BUSY = 30.0
-"""Times the white noise. A record with a lobe this tall holds more than noise."""
-
-
-@dataclass(frozen=True)
-class Candidates:
-    """The distinct places where a wave may begin in one trace, the likeliest first."""
-
-    lobes: LobeTable
-    chances: Array
-    """One for each lobe. They add up to less than 1, and the rest is "none of them"."""
-    possible: Mask
-    """False where the length or a hint speaks against the lobe."""
-
-    def __len__(self) -> int:
-        return len(self.chances)
+_MERGED = 128
+"""Nominees. The rest have no chance to speak of."""
+_PLAIN = 20.0
+"""A rise that noise does not reach. A trace with one is picked, whatever its shape."""
+_FAINT = 12.0
+"""In log odds below `detection`: how faint a wave may be that its neighbour vouches for."""
+_ECHO = 0.001
+"""What is left of the chance of a place that follows a larger swing."""
+_BUSY = 5.0
+"""Times the white noise. A record that swings this much holds more than noise."""
 
 
-def find_candidates(table: LobeTable, search: Search, settings: PickerSettings) -> Candidates:
-    """No candidates means that the trace holds no arrival."""
-    nominated = nominate(table, search, settings)
-    if nominated is None:
-        if search.earliest > search.trigger and not search.p_travel:
-            # A wrong length, zero time or hint must not hide the only arrival.
-            anywhere = Search(search.shear, max(search.trigger, search.zero_time))
-            found = find_candidates(table, anywhere, settings)
-            return replace(found, possible=np.zeros(len(found), np.bool_))
-        return Candidates(table[np.zeros(0, np.intp)], np.zeros(0), np.zeros(0, np.bool_))
-    lobes, terms = nominated
-    score = sum(getattr(settings, name) * values for name, values in terms.items())
-    odds = np.exp(np.clip(score, -50, 50))
-    chances, own = odds / (1 + odds.sum()), lobes.period[:, None]
-    reach = settings.same_lobe * np.clip(lobes.period, own, 2 * own)
-    same = np.abs(lobes.onset - lobes.onset[:, None]) <= reach
-    kept, totals = list[int](), list[float]()
-    while len(kept) < settings.candidates and chances.any():
-        kept.append(best := int(chances.argmax()))
-        totals.append(chances[same[best]].sum())
-        chances[same[best]] = 0
-    order = np.argsort(totals)[::-1]
-    lobes = lobes[np.array(kept)[order]]
-    return Candidates(lobes, np.array(totals)[order], _possible(lobes, table, search, settings))
+def find_candidates(scales: Scales, search: Search, settings: PickerSettings) -> Candidates | None:
+    """None means that the trace holds no arrival."""
+    survey = Survey(scales)
+    found = _within(survey, search, settings)
+    if (found and found.detected) or search.earliest <= search.trigger or search.p_travel:
+        return found
+    # A wrong length, zero time or hint must not hide the only arrival.
+    other = _within(survey, Search(search.shear, search.trigger, search.zero_time), settings)
+    if other and other.detected:
+        return replace(other, possible=np.zeros(len(other.onset), np.bool_))
+    return found
 
 
-def _possible(lobes: LobeTable, table: LobeTable, search: Search, settings: PickerSettings) -> Mask:
-    """False for a P that may be the coda of a louder one, which the length has ruled out."""
-    soon = table.onset > max(search.zero_time or LONGEST_PULSE, search.trigger)
-    soon &= (table.crest < search.earliest) & (table.salience > settings.detection)
-    return np.asarray((lobes.peak > table.peak[soon].max(initial=0)) | search.shear)
-
-
-def nominate(
-    table: LobeTable, search: Search, settings: PickerSettings
-) -> tuple[LobeTable, Terms] | None:
-    """The nominees, and the terms of their scores by the names of their weights."""
-    late = table.onset > np.maximum(search.trigger, table.period / 2)
-    heard = table.onset[late & (table.salience > settings.detection)]
-    late &= table.onset > search.earliest - table.period / 4
-    table = table[late & (table.onset < search.latest + 3 * table.period)]
-    allowed = np.flatnonzero(table.onset < search.latest + table.period / 4)
-    if not len(allowed):
+def _within(survey: Survey, search: Search, settings: PickerSettings) -> Candidates | None:
+    if (places := nominate(survey, search, settings)) is None:
         return None
+    fit = mixture(search.shear, settings).fit(places.windows(OFFSETS))
+    score = weighted(shape_terms(fit, False) | p_terms(places, survey), settings)
     # After a sure P, an S that is buried in coda still deserves a flagged pick.
-    buried = bool(search.p_travel) and (len(heard) > 0 or table.strength.max() > _BUSY)
-    if not buried and table.salience.max() <= settings.detection:
+    buried = search.p_travel and survey.size.max() > _BUSY * survey.scales.white
+    salience = np.minimum(places.rise, places.size / survey.scales.quietest()[places.level])
+    margin = float(np.logaddexp.reduce(score)) - settings.detection
+    detected = bool(buried or salience.max() > _PLAIN or margin > 0)
+    if not detected and margin < -_FAINT:
         return None
-    detectors = [table.contrast, table.aic, table.jump * table.peak]
     if search.shear:
-        detectors.append(table.height)
+        terms = shape_terms(fit, True) | s_terms(places, survey, search, settings)
+        score = weighted(terms, settings)
     else:
-        detectors.append(np.where(table.contrast > _NOISE, -table.onset, -np.inf))
-    if search.p_travel:
-        ratios = (table.onset - search.zero_time) / search.p_travel
-        detectors.append(table.height / odd_ratio(ratios, settings))
-    count = 2 * int(settings.candidates)
-    votes = [allowed[np.argsort(-rating[allowed])[:count]] for rating in detectors]
-    lobes = table[np.unique(np.concatenate(votes))]
-    # Noise breaks a long flank into steps. Unlike a weak wave riding on it, they hardly turn back.
-    turns = (lobes.next_height > lobes.height) & (lobes.contrast > _NOISE)
-    whole = turns | (longer_flank(lobes, table) < 4)
-    around = Surroundings(lobes[whole] if whole.any() else lobes, table)
-    if search.shear:
-        return around.lobes, shear_terms(around, search, heard.min(initial=np.inf), settings)
-    return around.lobes, p_terms(around)
+        score = FirstToCome(places)(score)
+    odds = np.exp(np.clip(score, -200, 200))
+    nominees = places.onset, places.period, odds / (1 + odds.sum())
+    chances, onset, crest, period, sign, size, rise = _merged(places, fit, nominees[2], settings)
+    rival = _earlier_swing(survey, search, onset, period) / size
+    chances = np.where(rival > 1, chances * _ECHO, chances)
+    order = np.argsort(-chances)
+    onset, crest, period, sign, rise, chances, rival = (
+        column[order] for column in (onset, crest, period, sign, rise, chances, rival)
+    )
+    possible = rival < (2 / 3 if search.shear else 1 / 3)
+    return Candidates(onset, crest, period, sign, rise, chances, possible, nominees, detected)
+
+
+def _earlier_swing(survey: Survey, search: Search, onset: Array, period: Array) -> Array:
+    """The size of the largest swing of which each place may be the coda or the echo."""
+    if search.p_travel or (search.shear and search.face_to_face):
+        return np.zeros(len(onset))
+    late = survey.onset > (search.zero_time or LONGEST_PULSE)
+    late &= survey.onset < onset.max()
+    start, scale, swing, rise = (
+        column[late] for column in (survey.onset, survey.period, survey.size, survey.rise)
+    )
+    onset, period = onset[:, None], period[:, None]
+    alike = (scale < 2 * period) & (period < 2 * scale) & (start + 3 * scale < onset)
+    # The drive's own crosstalk is no rival.
+    alike &= (start > onset / 4) & (start > np.maximum(search.earliest, 1.5 * scale))
+    too_soon = (start + scale < search.earliest) & (rise > _PLAIN / 3) & (not search.shear)
+    return np.asarray((swing * np.maximum(alike, too_soon / 3)).max(axis=1, initial=0))
+
+
+def _merged(places: Places, fit: Fit, chances: Array, settings: PickerSettings) -> Array:
+    """Nominees with the same first lobe are one candidate.
+
+    The rows are the total chance, and the mean onset, crest, period, sign, size and rise.
+    """
+    best = np.argsort(-chances)[:_MERGED]
+    crest, rise = places.onset + fit.crest * places.period, places.rise
+    columns = np.array([places.onset, crest, places.period, fit.sign, places.size, rise])[:, best]
+    chances, (_, crest, period, sign, *_) = chances[best], columns
+    same = np.abs(crest - crest[:, None]) <= settings.same_lobe * period[:, None]
+    same &= sign == sign[:, None]
+    groups: list[list[float]] = []
+    while len(groups) < settings.candidates and chances.any():
+        members = same[chances.argmax()]
+        total = chances @ members
+        groups.append([total, *(columns @ (chances * members) / total)])
+        chances = chances * ~members
+    return np.array(groups).T

@@ -9,14 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labctl.picking.lobes import LobeTable, Pyramid
+from labctl.picking.candidates import Candidates
+from labctl.picking.scales import Scales
 from labctl.picking.settings import PickerSettings
 from labctl.picking.signal import Array
 
-_WINDOW = np.linspace(-1, 2, 31)
-"""In periods about the onset. The quiet before a first lobe is what tells it from the others."""
+_WINDOW = np.linspace(-1.5, 1.5, 25)
+"""In periods about the crest. The quiet before a first lobe is what tells it from the others."""
 _RAMP = (_WINDOW - _WINDOW.mean()) / np.linalg.norm(_WINDOW - _WINDOW.mean())
-_LAGS = np.linspace(-0.25, 0.25, 7)
+_LAGS = np.linspace(-0.2, 0.2, 5)
 
 
 @dataclass(frozen=True)
@@ -27,28 +28,24 @@ class Choice:
     """The candidates, the chosen one first."""
     marginals: Array
     """By candidate: its share of the weight of all paths."""
-    confidence: float
-    """The chance that the chosen one is right."""
+    join: float
+    """The likeness of the chosen one to that of the step before."""
     chain: int
 
 
-def logit(chance: float) -> float:
-    chance = min(max(chance, 1e-5), 1 - 1e-5)
-    return float(np.log(chance / (1 - chance)))
-
-
 def likeness(
-    one: tuple[Pyramid, LobeTable], other: tuple[Pyramid, LobeTable], settings: PickerSettings
+    one: tuple[Scales, Candidates], other: tuple[Scales, Candidates], settings: PickerSettings
 ) -> Array:
     """From 0 to 1: how surely each candidate of one trace is each candidate of the next."""
     (first, here), (second, there) = one, other
     period = np.sqrt(here.period[:, None] * there.period)[:, :, None, None]
-    shape = _unit(first.sample(here.onset[:, None, None, None] + period * _WINDOW, period))
+    shape = _unit(first.sample(here.crest[:, None, None, None] + period * _WINDOW, period))
     offsets = period * (_LAGS[:, None] + _WINDOW)
-    shifted = _unit(second.sample(there.onset[:, None, None] + offsets, period))
+    shifted = _unit(second.sample(there.crest[:, None, None] + offsets, period))
     correlation, slack = (shape * shifted).sum(axis=3), 1 - settings.alike
     # A reversed cable looks much like a slip of half a cycle, so it needs the better case.
-    best = np.maximum(correlation, -correlation - slack / 2).max(axis=2)
+    sign = here.sign[:, None] * there.sign
+    best = (correlation * sign[..., None]).max(axis=2) - slack / 2 * (sign < 0)
     # A ripple beside a large flank would otherwise pass for that flank.
     best *= np.abs(np.log(there.period / here.period[:, None])) < np.log(3)
     misfit = 1 - best + np.abs(np.log(there.onset / here.onset[:, None]))
@@ -79,15 +76,31 @@ def choose(
     orders = [np.argsort(-marginal).tolist() for marginal in marginals]
     best = [order[0] for order in orders]
     joins = [float(link[best[i], best[i + 1]]) for i, link in enumerate(links)]
-    chosen = np.array([[logit(chance[i]), 1.0] for chance, i in zip(chances, best, strict=True)])
-    sums = _carried(chosen, joins) + _carried(chosen[::-1], joins[::-1])[::-1] - chosen
     chains = np.cumsum([0, *(join < 0.5 for join in joins)]).tolist()
-    # Like traces repeat each other's faults, so their log odds are averaged and not added. They
-    # count for more the more steps agree, and for less in a step that is unlike the rest.
-    odds, support = sums[:, 0] / sums[:, 1], sums[:, 1] / np.sqrt(len(sums))
-    gain = np.maximum(settings.trust + settings.trust_in_sweep * np.log(support), 0.2)
-    confidences = (1 / (1 + np.exp(-gain * odds))).tolist()
-    return list(map(Choice, orders, marginals, confidences, chains))
+    return list(map(Choice, orders, marginals, [0.0, *joins], chains))
+
+
+def confidences(
+    log_odds: Sequence[Array],
+    cycles: Sequence[float],
+    choices: Sequence[Choice],
+    shear: bool,
+    settings: PickerSettings,
+) -> list[float]:
+    """From the odds that each trace alone gives its pick, to the chance that the pick is right.
+
+    `log_odds` are those of the right arrival, and of the right cycle in it. Like traces repeat each
+    other's faults, so they are averaged and not added. The cycle of S is surer the more periods it
+    took: close to its source, it has yet to part from the others.
+    """
+    joins = [choice.join for choice in choices[1:]]
+    own = np.array([[*pair, 1.0] for pair in log_odds])
+    arrival, cycle, support = (
+        _carried(own, joins) + _carried(own[::-1], joins[::-1])[::-1] - own
+    ).T
+    arrival = np.exp((settings.trust if shear else settings.trust_in_p) * arrival / support)
+    cycle = np.exp(settings.trust * cycle / support) * cycles / settings.far_field
+    return list(map(float, arrival / (1 + arrival) * cycle / (1 + cycle)))
 
 
 def _messages(own: Sequence[Array], rewards: Sequence[Array]) -> list[Array]:

@@ -27,13 +27,13 @@ class Hints:
 class PickerSettings:
     """Every tunable number of the picker. The manual's page on picking gives their meanings.
 
-    Names that start with `p_` and `s_` are the weights of the terms in `terms`.
+    The groups are detection, choice, confidence, the shapes in `likelihood`, and the weights of
+    the terms in `terms`.
     """
 
     trigger_us: float = 2.0
-    detection: float = 5.5
-    ripple: float = 0.01
-    same_lobe: float = 0.22
+    detection: float = 3.0
+    same_lobe: float = 0.35
     candidates: int = 6
     usual_vp_vs: float = 1.75
 
@@ -42,38 +42,39 @@ class PickerSettings:
     shear_agreement: float = 1.5
     static: float = 0.01
 
-    trust: float = 0.78
-    trust_in_sweep: float = 0.28
+    trust: float = 0.88
+    trust_in_p: float = 0.4
+    far_field: float = 11.5
     sure: float = 0.9
-    sure_negative_poisson: float = 0.99
+    sure_negative_poisson: float = 0.999
 
-    p_base: float = -5.95
-    p_lead: float = 1.46
-    p_jump: float = 1.01
-    p_rise: float = 1.51
-    p_late_crest: float = -2.10
-    p_feeble: float = -2.42
-    p_swing_before: float = -2.43
-    p_lobe_before: float = -1.84
-    p_earlier_wave: float = -3.98
-    p_echo: float = -0.91
+    emergent_power: float = 2.44
+    emergent_decay: float = 0.289
+    sharp_power: float = 0.354
+    sharp_decay: float = 0.819
+    phase: float = 0.306
+    ringing: float = 0.939
+    coda: float = 0.0229
+    noise: float = 0.0313
 
-    s_base: float = 4.15
-    s_lead: float = -4.60
-    s_kink: float = 7.93
-    s_late_crest: float = -1.29
-    s_feeble: float = -2.52
-    s_from_rest: float = 3.47
-    s_part_of_flank: float = -1.35
-    s_contrast: float = -3.94
-    s_lobe_before: float = -1.99
-    s_swing_before: float = 1.42
-    s_earlier_lobe: float = -1.73
-    s_earlier_size: float = -10.84
-    s_louder_later: float = -3.21
-    s_precursor: float = 2.23
-    s_first_heard: float = -1.53
-    s_odd_vp_vs: float = -3.31
+    pulse: float = 0.277
+    first_lobe: float = 3.67
+    short_lead: float = 5.81
+    p_bias: float = 9.1
+    p_onset: float = 0.235
+    p_cycles: float = -2.58
+    p_before: float = 4.92
+    p_background: float = -4.89
+    p_past: float = -13.3
+    p_quietest: float = -6.25
+    p_faint: float = -8.41
+    s_onset: float = 0.127
+    s_before: float = -10.9
+    s_under_way: float = -9.13
+    s_past: float = 2.87
+    s_weaker: float = -7.25
+    s_faint: float = -3.03
+    s_vp_vs: float = -5.99
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -95,8 +96,6 @@ class PickerSettings:
 
 _LIMITS: dict[str, Range] = {
     "trigger_us": (0, 1e6),
-    "detection": (1, 1000),
-    "ripple": (0, 1),
     "same_lobe": (0.01, 1),
     "candidates": (1, 30),
     "usual_vp_vs": (1.2, 100),
@@ -105,8 +104,25 @@ _LIMITS: dict[str, Range] = {
     "shear_agreement": (0, 50),
     "static": (0, 1),
     "trust": (0, 10),
-    "trust_in_sweep": (0, 10),
+    "trust_in_p": (0, 10),
+    "far_field": (0.01, 1000),
     "sure": (0, 1),
     "sure_negative_poisson": (0, 1),
+    "emergent_power": (0.01, 10),
+    "emergent_decay": (0.05, 100),
+    "sharp_power": (0.01, 10),
+    "sharp_decay": (0.05, 100),
+    "ringing": (0.05, 100),
+    "coda": (0.001, 10),
+    "noise": (0.001, 10),
 }
+RETIRED = frozenset(
+    """
+    ripple trust_in_sweep p_base p_lead p_jump p_rise p_late_crest p_feeble p_swing_before
+    p_lobe_before p_earlier_wave p_echo s_base s_lead s_kink s_late_crest s_feeble s_from_rest
+    s_part_of_flank s_contrast s_lobe_before s_swing_before s_earlier_lobe s_earlier_size
+    s_louder_later s_precursor s_first_heard s_odd_vp_vs
+    """.split()  # noqa: SIM905
+)
+"""Settings of an earlier method, which a stored run may still name. They are ignored there."""
 DEFAULTS = PickerSettings()

@@ -132,7 +132,8 @@ def _steady_time(picks: Mapping[int, Pick], settings: PickerSettings) -> float |
     times, period = np.array(found)[:, 0], float(np.median(np.array(found)[:, 1]))
     middle = float(np.sort(times)[(len(times) - 1) // 2])
     steady = np.count_nonzero(np.abs(times - middle) < 2 * settings.static * period)
-    return middle + period if steady >= max(3, len(times) / 2) else None
+    near = np.count_nonzero(np.abs(times - middle) < period / 4)
+    return middle + period if steady >= max(3, len(times) / 2, 0.9 * near) else None
 
 
 def _doubt_late_p(

@@ -7,12 +7,13 @@ from itertools import groupby
 import numpy as np
 
 from labctl.picking.arrival import FirstLobe, resample_for
+from labctl.picking.candidates import Candidates
 from labctl.picking.crosstalk import past_second_edge
-from labctl.picking.evidence import Candidates, find_candidates
-from labctl.picking.lobes import LobeTable, Pyramid, find_lobes
-from labctl.picking.path import Choice, choose, likeness
+from labctl.picking.evidence import find_candidates
+from labctl.picking.path import Choice, choose, confidences, likeness
 from labctl.picking.pick import Pick, RunnerUp
 from labctl.picking.precursor import behind_precursor
+from labctl.picking.scales import Scales
 from labctl.picking.search import LEAST_VP_VS, ZERO_POISSON, Search
 from labctl.picking.settings import PickerSettings
 from labctl.picking.signal import Array, Recording
@@ -48,7 +49,7 @@ class WaveSweep:
         self._room = _KEPT_SAMPLES
         self.searches: dict[int, Search] = {}
         self._sightings: dict[int, _Sighting] = {}
-        self._last: tuple[Pyramid, LobeTable] | None = None
+        self._last: tuple[Scales, Candidates] | None = None
 
     def look(self, index: int, search: Search) -> None:
         if (trace := self._traces[index]) is None:
@@ -58,13 +59,20 @@ class WaveSweep:
             self._kept[index], self._room = recording, self._room - len(trace.volts)
         if recording.blank:
             return
-        pyramid = Pyramid(recording)
-        table = find_lobes(pyramid, self._settings.ripple)
-        search = past_second_edge(pyramid, table, search, self._settings.alike)
-        if found := find_candidates(table, search, self._settings):
-            link = self._last and likeness(self._last, (pyramid, found.lobes), self._settings)
-            self._sightings[index] = _Sighting(search, found, link)
-            self._last = pyramid, found.lobes
+        search = past_second_edge(recording, search, self._settings.alike)
+        scales = Scales.after(recording, search.trigger)
+        if scales and (found := find_candidates(scales, search, self._settings)):
+            link = self._last and likeness(self._last, (scales, found), self._settings)
+            if found.detected or self._vouched(found, link):
+                self._sightings[index] = _Sighting(search, found, link)
+                self._last = scales, found
+
+    def _vouched(self, found: Candidates, link: Array | None) -> bool:
+        """The likeliest place looks like that of the trace before, and is within a period of it."""
+        if link is None or self._last is None:
+            return False
+        last = self._last[1]
+        return bool(link[0, 0] > 0.5 and abs(found.onset[0] - last.onset[0]) < last.period[0])
 
     def forget(self, index: int) -> None:
         """Drop the oldest step."""
@@ -80,34 +88,34 @@ class WaveSweep:
         assert trace is not None
         return Recording(trace)
 
-    def choices(self, partner: "WaveSweep | None" = None) -> dict[int, Choice]:
+    def _found(self, partner: "WaveSweep | None" = None) -> dict[int, Candidates]:
         """`partner` is the other shear wave, which should take about as long."""
-        if not (seen := self._sightings):
-            return {}
-        chances = [self._chances(index, partner) for index in seen]
-        links = [sighting.link for sighting in list(seen.values())[1:] if sighting.link is not None]
-        return dict(zip(seen, choose(chances, links, self._settings), strict=True))
+        found = {}
+        for index, own in self._sightings.items():
+            found[index] = own.found
+            if partner and (other := partner._sightings.get(index)):
+                delay = own.search.zero_time - other.search.zero_time
+                found[index] = own.found.supported(other.found, delay, self._settings)
+        return found
 
-    def _chances(self, index: int, partner: "WaveSweep | None") -> Array:
-        own = self._sightings[index]
-        if partner is None or (other := partner._sightings.get(index)) is None:
-            return own.found.chances
-        mine, theirs = (s.found.lobes.onset - s.search.zero_time for s in (own, other))
-        apart = (mine[:, None] - theirs) / (self._settings.same_lobe * other.found.lobes.period)
-        support = np.exp(-(apart**2) / 2) @ other.found.chances
-        odds = own.found.chances * np.exp(self._settings.shear_agreement * support)
-        return np.asarray(odds / (odds.sum() + max(1 - own.found.chances.sum(), 0)))
+    def _choices(self, found: Mapping[int, Candidates]) -> dict[int, Choice]:
+        if not found:
+            return {}
+        links = [own.link for own in list(self._sightings.values())[1:] if own.link is not None]
+        chances = [own.chances for own in found.values()]
+        return dict(zip(found, choose(chances, links, self._settings), strict=True))
 
     def picks(
         self, anchors: Mapping[int, float], partner: "WaveSweep | None" = None
     ) -> dict[int, Pick]:
-        choices, picks = self.choices(partner), self._anchored(anchors)
+        choices, picks = self._choices(found := self._found(partner)), self._anchored(anchors)
         for _, group in groupby(choices, lambda index: choices[index].chain):
             lobes = {i: self._lobe(i, choices[i].order[0]) for i in group if i not in picks}
             seeds = sorted(lobes, key=lambda index: -self._clarity(index, choices[index]))
             picks |= time_chain(self.recording, lobes, seeds, self._settings.alike)
+        trust = self._confidences(picks, found, choices)
         picks = {
-            index: self._judged(index, picks[index], choices.get(index))
+            index: self._judged(index, picks[index], choices.get(index), trust.get(index, 0.0))
             if index in picks
             else declined(self.recording(index).trace)
             for index in self.searches
@@ -116,13 +124,36 @@ class WaveSweep:
 
     def newest(self, index: int) -> Pick:
         """The last step's pick. All the steps help to choose it, and the one before to time it."""
-        choices = self.choices()
+        choices = self._choices(found := self._found())
         if (choice := choices.get(index)) is None:
             return declined(self.recording(index).trace)
         steps = [i for i in choices if choices[i].chain == choice.chain][-2:]
         lobes = {i: self._lobe(i, choices[i].order[0]) for i in steps}
-        pick = time_chain(self.recording, lobes, steps, self._settings.alike)[index]
-        return self._between_heads(index, self._judged(index, pick, choice))
+        picks = time_chain(self.recording, lobes, steps, self._settings.alike)
+        trust = self._confidences(picks, found, choices)[index]
+        return self._between_heads(index, self._judged(index, picks[index], choice, trust))
+
+    def _confidences(
+        self,
+        picks: Mapping[int, Pick],
+        found: Mapping[int, Candidates],
+        choices: Mapping[int, Choice],
+    ) -> dict[int, float]:
+        """Each pick is judged where timing has put it, so one that has strayed is doubted."""
+        if not choices:
+            return {}
+        log_odds, cycles = [], []
+        for index, choice in choices.items():
+            pick, lobe = picks.get(index, Pick()), found[index].lobe(choice.order[0])
+            time, period = pick.time or lobe.onset, lobe.period
+            if pick.frequency:
+                period = min(max(1 / pick.frequency, period / 2), 1.5 * period)
+            log_odds.append(found[index].log_odds_near(time, period))
+            search = self.searches[index]
+            in_rock = search.shear and not search.face_to_face
+            cycles.append(max(time / period, 1) if in_rock else self._settings.far_field)
+        trust = confidences(log_odds, cycles, list(choices.values()), search.shear, self._settings)
+        return dict(zip(choices, trust, strict=True))
 
     def _between_heads(self, index: int, pick: Pick) -> Pick:
         """With the heads face to face, the precursor's own shape may show S better."""
@@ -147,15 +178,13 @@ class WaveSweep:
         return picks
 
     def _lobe(self, index: int, number: int) -> FirstLobe:
-        table = self._sightings[index].found.lobes
-        columns = table.onset, table.crest, table.period, table.sign
-        return FirstLobe(*(float(column[number]) for column in columns))
+        return self._sightings[index].found.lobe(number)
 
     def _clarity(self, index: int, choice: Choice) -> float:
         found, best = self._sightings[index].found, choice.order[0]
-        return float(found.chances[best] * found.lobes.rise[best])
+        return float(found.chances[best] * found.rise[best])
 
-    def _judged(self, index: int, pick: Pick, choice: Choice | None) -> Pick:
+    def _judged(self, index: int, pick: Pick, choice: Choice | None, trust: float) -> Pick:
         """The pick with its confidence, its runners-up and, if need be, `ambiguous`."""
         assert pick.time is not None
         settings, search, confidence = self._settings, self.searches[index], pick.confidence
@@ -164,7 +193,7 @@ class WaveSweep:
             found = self._sightings[index].found
             if confidence is None:
                 most = _RULED_OUT if _disputed(pick.time, found, choice, settings) else 1.0
-                confidence = min(choice.confidence, most)
+                confidence = min(trust, most)
             others = self._runners_up(index, pick.time, 1 - confidence, choice, guided)
             pick = replace(pick, runners_up=others, chain=choice.chain)
         assert confidence is not None and pick.time is not None
@@ -181,7 +210,7 @@ class WaveSweep:
         self, index: int, time: float, left: float, choice: Choice, guided: bool
     ) -> tuple[RunnerUp, ...]:
         """`left` is the chance that the pick is wrong, which they share with "none of them"."""
-        lobes, settings = self._sightings[index].found.lobes, self._settings
+        lobes, settings = self._sightings[index].found, self._settings
         distinct = np.abs(lobes.onset - time) > settings.same_lobe * lobes.period
         others = [number for number in choice.order[0 if guided else 1 :] if distinct[number]]
         total = choice.marginals[others].sum() + max(1 - choice.marginals.sum(), 1e-12)
@@ -197,10 +226,10 @@ class WaveSweep:
 
 def _disputed(time: float, found: Candidates, choice: Choice, settings: PickerSettings) -> bool:
     """The lobe is ruled out, timing has left it, or the trace alone is sure of another place."""
-    best, lobes = choice.order[0], found.lobes
-    apart = np.abs(lobes.onset - time) / (settings.same_lobe * lobes.period)
+    best = choice.order[0]
+    apart = np.abs(found.onset - time) / (settings.same_lobe * found.period)
     overruled = best != 0 and apart[0] > 1 and found.chances[0] > settings.sure
-    return bool(not found.possible[best] or apart[best] > 2 or overruled)
+    return bool(not found.possible[best] or apart[best] > 1 or overruled)
 
 
 def ruled_out(pick: Pick) -> Pick:

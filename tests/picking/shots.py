@@ -90,7 +90,8 @@ def record(
 def plain_record(kind: str, random: np.random.Generator) -> tuple[Trace, float, float, float]:
     """A closed-form pulse with no coda. Returns it, its break, the P time and its period.
 
-    P may have a far louder pulse behind it, and S a precursor. Some records hold echoes.
+    P may be a step, or have a far louder pulse behind it, and S a precursor.
+    Some records hold echoes.
     """
     period, first = 10 ** random.uniform(-6.2, -5.5), random.uniform(8e-6, 25e-6)
     second = first * random.uniform(1.45, 2.1)
@@ -107,8 +108,11 @@ def plain_record(kind: str, random: np.random.Generator) -> tuple[Trace, float, 
     other = random.random() < 0.5
     if kind == "p":
         behind = min(first + period * random.uniform(2.5, 10), times[-1] - period)
-        loud = other * 10 ** random.uniform(-0.5, 1.5)
-        volts = pulse(first, period) + loud * pulse(behind, period * random.uniform(1, 2))
+        loud = other * 10 ** random.uniform(-0.5, 2.3)
+        since = np.maximum(times - first, 0) / period
+        step = -np.expm1(-((since / 0.25) ** 2)) * np.exp(-since / random.uniform(3, 50))
+        volts = step if random.random() < 0.3 else pulse(first, period)
+        volts = volts + loud * pulse(behind, period * random.uniform(1, 2))
     else:
         volts = pulse(second, period) + other * random.uniform(0.02, 0.5) * pulse(first, period)
     onset = first if kind == "p" else second

@@ -31,9 +31,13 @@ def test_the_manual_gives_every_setting_and_its_default():
     ]
 
 
-@pytest.mark.parametrize(("vp_vs", "sure"), [(1.1, False), (1.3, False), (1.75, True)])
-def test_s_is_sure_only_at_a_likely_vp_vs(vp_vs, sure):
+@pytest.mark.parametrize(
+    ("vp_vs", "noise", "sure"),
+    [(1.1, 0, False), (1.3, 0, True), (1.3, 0.03, False), (1.75, 0.03, True)],
+)
+def test_an_odd_vp_vs_needs_strong_evidence_and_an_impossible_one_is_never_sure(vp_vs, noise, sure):
     shear = summed((20, 0.3), (20 * vp_vs, 1))
+    shear = replace(shear, volts=shear.volts + pulse(1.0, 1, noise=noise).volts)
     assert pick_sweep({"p": [summed((20, 1))], "s1": [shear]})["s1"][0].sure == sure
 
 
@@ -50,6 +54,24 @@ def test_a_doubtful_pick_keeps_the_other_arrival_as_its_runner_up():
     assert sorted([pick.time, pick.runners_up[0].time]) == pytest.approx([20e-6, 28e-6], abs=1e-7)
     assert pick.confidence + sum(other.confidence for other in pick.runners_up) <= 1
     assert not pick.sure
+
+
+@pytest.mark.parametrize("echo", [0.3, 0.6, 0.8])
+def test_the_echo_in_a_standard_is_not_s(echo):
+    assert pick_trace(summed((13, 1), (39, -echo)), "s1").time == pytest.approx(13e-6, abs=50e-9)
+
+
+@pytest.mark.parametrize("weak", [0.1, 0.03])
+def test_a_weak_p_is_not_passed_over_for_a_loud_wave(weak):
+    pick = pick_trace(summed((12, weak), (22, 1)))
+    assert (pick.time, pick.sure) == (pytest.approx(12e-6, abs=50e-9), True)
+
+
+def test_a_pulse_that_moves_a_little_is_not_crosstalk():
+    onsets = [10.0, 10.005, 10.01, 10.06, 10.15]
+    traces = [summed((us, 0.3), (3 * us, 1), seed=n) for n, us in enumerate(onsets)]
+    times = [pick.time * 1e6 for pick in pick_sweep({"p": traces})["p"]]
+    assert times == pytest.approx(onsets, abs=0.05)
 
 
 def test_what_never_moves_through_a_sweep_is_crosstalk():

@@ -1,0 +1,66 @@
+"""Detection: independent detectors nominate the places, at any scale, where a wave may begin."""
+
+import numpy as np
+
+from labctl.picking.repair import Mask
+from labctl.picking.scales import CYCLE, Indices, Places, Scales
+from labctl.picking.search import Search
+from labctl.picking.settings import PickerSettings
+from labctl.picking.signal import Array, summits
+
+_AROUND = np.arange(-10, 5)
+"""In samples about a detector's peak. The first break is mostly before it."""
+
+
+class Survey(Places):
+    """Every second place of every level, except where a pulse would have no room."""
+
+    def __init__(self, scales: Scales) -> None:
+        spans = zip(scales.starts + CYCLE // 2, scales.ends - 3 * CYCLE // 4, strict=True)
+        super().__init__(scales, np.concatenate([np.arange(*span, 2) for span in spans]))
+
+    def loudest_by(self, times: Array) -> Array:
+        """The greatest loudness, or 0, of the places whose size was measured by each time."""
+        t0, step, count = self.scales.t0, self.scales.steps[0], self.scales.ends[0]
+        ends, wanted = (
+            np.clip((own - t0) / step, 0, count - 1).astype(np.intp)
+            for own in (self.onset + 1.5 * self.period, times)
+        )
+        most = np.zeros(count)
+        np.maximum.at(most, ends, self.loudness)
+        return np.asarray(np.maximum.accumulate(most)[wanted])
+
+
+def odd_ratio(vp_vs: Array, settings: PickerSettings) -> Array:
+    """One over a Cauchy density about the usual Vp/Vs, whose long tails rule nothing out."""
+    return np.asarray(1 + (8 * np.log(np.maximum(vp_vs, 1e-3) / settings.usual_vp_vs)) ** 2)
+
+
+def _allowed(places: Places, search: Search) -> Mask:
+    slack = places.period / 4
+    within = (places.onset > search.earliest - slack) & (places.onset < search.latest + slack)
+    return np.asarray(within & (places.lead >= CYCLE // 2) & (places.left >= 3 * CYCLE // 4))
+
+
+def nominate(survey: Survey, search: Search, settings: PickerSettings) -> Places | None:
+    """The places about each detector's highest peaks."""
+    after, before = survey.size, survey.before(2)
+    both = (4 * before**2 + 3 * after**2) / 7
+    aic = (3.5 * np.log(both) - 4 * np.log(before) - 3 * np.log(after)) * (after > before)
+    detectors = [aic, survey.rise, (after - before) * np.sqrt(survey.onset)]
+    if not search.shear:
+        detectors.append(np.log(survey.rise) * (survey.rise > 2) / survey.onset**2)
+    elif search.p_travel:
+        ratios = (survey.onset - search.zero_time) / search.p_travel
+        detectors.append((after - before) / odd_ratio(ratios, settings))
+    within, count = _allowed(survey, search), 2 * int(settings.candidates)
+    peaks = np.concatenate([_highest(rating * within, count) for rating in detectors])
+    index = np.unique(survey.index[peaks, None] + _AROUND)
+    places = Places(survey.scales, index[(index >= 0) & (index < len(survey.scales.values))])
+    kept = _allowed(places, search)
+    return Places(survey.scales, places.index[kept]) if kept.any() else None
+
+
+def _highest(rating: Array, count: int) -> Indices:
+    peaks = summits(rating)
+    return peaks[np.argsort(-rating[peaks])[:count]]
