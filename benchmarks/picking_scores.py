@@ -3,11 +3,20 @@
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 
 from benchmarks.common import SHARED, row
-from benchmarks.picking_sets import MODES, REAL, Labelled, full_wave, real_set
+from benchmarks.picking_sets import (
+    MODES,
+    REAL,
+    Labelled,
+    full_wave,
+    real_set,
+    simple_traces,
+    with_late_crosstalk,
+)
 from labctl.picking import PickerSettings
 from labctl.picking.scoring import OUTCOMES, Outcome, outcome
 
@@ -77,16 +86,35 @@ def real_sets() -> None:
     row(what, f"{sum(offered)} of {len(offered)}", "all", all(offered))
 
 
+_RULES = {
+    "the second edge of the crosstalk": ("wave.past_second_edge", lambda _, search, __: search),
+    "the first to come": ("evidence.FirstToCome", lambda _: np.asarray),
+    "an earlier swing": ("evidence._earlier_swing", lambda *given: 0 * given[-1]),
+    "a neighbour's word for a faint trace": ("wave.WaveSweep._vouched", lambda *_: False),
+    "disputed picks": ("wave._disputed", lambda *_: False),
+}
+"""What stands in for each rule that has no setting, to take it out."""
+
+
 def rules(quick: bool) -> None:
-    """What each rule of the choice is worth. `benchmarks.fullwave.fit` does this for the terms."""
-    sweeps = list(full_wave(True, range(300, 360, 12 if quick else 3), (3, 8, 5, 2, 6)))
+    """What each rule is worth. `benchmarks.fullwave.fit` does this for the terms."""
+    seeds = range(400, 460, 12 if quick else 1)
+    sweeps = list(full_wave(True, seeds, (3, 8, 5, 2, 12), split=True))
+    sweeps += [with_late_crosstalk(s) for s in sweeps[1::5] if s.name == "sandstone"]
     sweeps += [real_set(SHARED, name) for name in REAL if SHARED.is_dir()]
-    for name in ("", "ripple", "continuity", "shear_agreement", "trust_in_sweep"):
-        settings = PickerSettings().overridden({name: 0} if name else {})
-        row(
-            f"with {name} = 0" if name else "tuned sets",
-            _both(scored(sweeps, "as a run", settings)),
-        )
+    single = list(simple_traces(60 if quick else 600, seed=6))
+
+    def score(what: str, **changed: float) -> None:
+        settings = PickerSettings().overridden(changed)
+        scores = scored(sweeps, "as a run", settings) + scored(single, "--separate", settings)
+        row(what, _both(scores))
+
+    score("all rules")
+    for name in ("continuity", "shear_agreement", "static"):
+        score(f"  without {name}", **{name: 0})
+    for name, (target, stand_in) in _RULES.items():
+        with patch(f"labctl.picking.{target}", stand_in):
+            score(f"  without {name}")
 
 
 def untuned_sweeps(quick: bool) -> list[Labelled]:
@@ -116,7 +144,7 @@ def full_waveforms(quick: bool) -> None:
     what, share = f"{len(every)} traces, unflagged picks that are wrong", np.mean(unflagged)
     row(what, f"{share:.2%}", "under 0.5%", share < 0.005)
     _shares([score for score in every if score.snr_db > 20], "above 20 dB", {"P": 0.9, "S": 0.8})
-    strict = [s for s in every if s.outcome in _UNFLAGGED and (s.confidence or 0) >= 0.98]
+    strict = [s for s in every if s.outcome in _UNFLAGGED and (s.confidence or 0) >= 0.97]
     wrong = np.mean([score.outcome != "right" for score in strict])
     kept = (
         sum(s.kind == kind and s.snr_db > 20 and s.outcome == "right" for s in strict)
@@ -124,7 +152,7 @@ def full_waveforms(quick: bool) -> None:
         for kind in "PS"
     )
     row(
-        "with sure = 0.98: wrong; P and S kept",
+        "with sure = 0.97: wrong; P and S kept",
         f"{wrong:.2%}; " + ", ".join(f"{k:.0%}" for k in kept),
     )
     pairs = [(s.confidence, s.outcome[:5] == "right") for s in every if s.confidence is not None]

@@ -172,6 +172,19 @@ def empty_traces(count: int, seed: int) -> Iterator[Labelled]:
         yield Labelled("empty", {"p": [trace]}, 0.0, {}, {("p", 0): KnownTime(None, 0.0)})
 
 
+def with_late_crosstalk(sweep: Labelled) -> Labelled:
+    """With a burst that never moves, half way to the soonest P."""
+    known = sweep.known["p", 0]
+    start = min(k.time for (wave, _), k in sweep.known.items() if wave == "p") / 2
+
+    def spoiled(trace: Trace) -> Trace:
+        cycles = np.maximum(trace.times - start, 0) / known.tolerance / 1.5
+        burst = 0.2 * np.ptp(trace.volts) * np.sin(2 * np.pi * cycles) * np.exp(-2 * cycles)
+        return replace(trace, volts=trace.volts + burst)
+
+    return replace(sweep, traces={w: list(map(spoiled, own)) for w, own in sweep.traces.items()})
+
+
 def poorer(sweep: Labelled, seed: int) -> Labelled:
     """As a poorer bench would have recorded it: each trace noisier, clipped or more coarsely."""
     random = np.random.default_rng(seed)

@@ -33,7 +33,7 @@ def test_the_manual_gives_every_setting_and_its_default():
 
 @pytest.mark.parametrize(
     ("vp_vs", "noise", "sure"),
-    [(1.1, 0, False), (1.3, 0, True), (1.3, 0.03, False), (1.75, 0.03, True)],
+    [(1.1, 0, False), (1.3, 0, True), (1.3, 0.1, False), (1.75, 0.1, True)],
 )
 def test_an_odd_vp_vs_needs_strong_evidence_and_an_impossible_one_is_never_sure(vp_vs, noise, sure):
     shear = summed((20, 0.3), (20 * vp_vs, 1))
@@ -119,6 +119,14 @@ def test_a_runs_settings_are_used_and_stored(cli, tmp_path):
     assert "p:ambiguous" in (run / "results.csv").read_text(encoding="utf-8")
     with h5py.File(run / "run.h5") as file:
         assert dict(file["picker/settings"].attrs) == vars(PickerSettings(sure=1))
+
+
+def test_a_run_that_names_a_setting_of_the_earlier_method_still_opens(cli, tmp_path):
+    run = make_run(tmp_path / "run", (5, 9))
+    text = "format_version = 1\n[settings]\nsure = 1.0\ns_kink = 7.0\nripple = 0.02\n"
+    (run / "picks.toml").write_text(text, encoding="utf-8")
+    assert cli("analyze", run).code == 0
+    assert "p:ambiguous" in (run / "results.csv").read_text(encoding="utf-8")
 
 
 @pytest.fixture
