@@ -25,7 +25,7 @@ from benchmarks.picking_sets import (
 )
 from labctl.picking import Hints, Pick, PickerSettings
 from labctl.picking.crosstalk import past_second_edge
-from labctl.picking.detectors import Survey, nominate
+from labctl.picking.detectors import PlaceGrid, nominate
 from labctl.picking.likelihood import OFFSETS, mixture
 from labctl.picking.scales import Places, Scales
 from labctl.picking.scoring import KnownTime
@@ -97,11 +97,11 @@ def _example(
     search = past_second_edge(recording, search, settings.alike)
     if (scales := Scales.after(recording, search.trigger)) is None:
         return None
-    if (places := nominate(survey := Survey(scales), search, settings)) is None:
+    if (places := nominate(grid := PlaceGrid(scales), search, settings)) is None:
         return None
     off = np.abs(places.onset - (known.time or -1)) / (known.tolerance or 1e-9)
     windows, shear = places.windows(OFFSETS), search.shear
-    context = s_terms(places, survey, search, settings) if shear else p_terms(places, survey)
+    context = s_terms(places, grid, search, settings) if shear else p_terms(places, grid)
     score = weighted(context | shape_terms(mixture(shear, settings).fit(windows), shear), settings)
     # Nominees with no chance at all are left out, for speed.
     kept = (off < 1) | (score > min(score.max(), np.inf if shear else 5) - 15)

@@ -166,7 +166,7 @@ def resample_for(recording: Recording, lobe: FirstLobe) -> tuple[Resampled, Arri
 def read_arrival(signal: Resampled, lobe: FirstLobe) -> Arrival:
     """Fit the lobe's flank. If the fit strays from the lobe, the rough onset stands."""
     cycle, top = signal.cycle, signal.index(lobe.crest)
-    view = _View(signal, signal.index(lobe.onset) - cycle // 4, 4 * cycle)
+    view = _View(signal, signal.index(lobe.onset) - 3 * cycle // 8, 4 * cycle)
     flank = slice(max(signal.index(lobe.onset) - view.start, 0), top - view.start + 1)
     rising = lobe.sign * view.smooth[flank]
     number = view.lobe_at(flank.start + (int(rising.argmax()) if len(rising) else 0))

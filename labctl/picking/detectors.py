@@ -12,7 +12,7 @@ _AROUND = np.arange(-10, 5)
 """In samples about a detector's peak. The first break is mostly before it."""
 
 
-class Survey(Places):
+class PlaceGrid(Places):
     """Every second place of every level, except where a pulse would have no room."""
 
     def __init__(self, scales: Scales) -> None:
@@ -42,23 +42,23 @@ def _allowed(places: Places, search: Search) -> Mask:
     return np.asarray(within & (places.lead >= CYCLE // 2) & (places.left >= 3 * CYCLE // 4))
 
 
-def nominate(survey: Survey, search: Search, settings: PickerSettings) -> Places | None:
+def nominate(grid: PlaceGrid, search: Search, settings: PickerSettings) -> Places | None:
     """The places about each detector's highest peaks."""
-    after, before = survey.size, survey.before(2)
+    after, before = grid.size, grid.before(2)
     both = (4 * before**2 + 3 * after**2) / 7
     aic = (3.5 * np.log(both) - 4 * np.log(before) - 3 * np.log(after)) * (after > before)
-    detectors = [aic, survey.rise, (after - before) * np.sqrt(survey.onset)]
+    detectors = [aic, grid.rise, (after - before) * np.sqrt(grid.onset)]
     if not search.shear:
-        detectors.append(np.log(survey.rise) * (survey.rise > 2) / survey.onset**2)
+        detectors.append(np.log(grid.rise) * (grid.rise > 2) / grid.onset**2)
     elif search.p_travel:
-        ratios = (survey.onset - search.zero_time) / search.p_travel
+        ratios = (grid.onset - search.zero_time) / search.p_travel
         detectors.append((after - before) / odd_ratio(ratios, settings))
-    within, count = _allowed(survey, search), 2 * int(settings.candidates)
+    within, count = _allowed(grid, search), 2 * int(settings.candidates)
     peaks = np.concatenate([_highest(rating * within, count) for rating in detectors])
-    index = np.unique(survey.index[peaks, None] + _AROUND)
-    places = Places(survey.scales, index[(index >= 0) & (index < len(survey.scales.values))])
+    index = np.unique(grid.index[peaks, None] + _AROUND)
+    places = Places(grid.scales, index[(index >= 0) & (index < len(grid.scales.values))])
     kept = _allowed(places, search)
-    return Places(survey.scales, places.index[kept]) if kept.any() else None
+    return Places(grid.scales, places.index[kept]) if kept.any() else None
 
 
 def _highest(rating: Array, count: int) -> Indices:

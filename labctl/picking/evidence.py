@@ -10,10 +10,10 @@ import numpy as np
 
 from labctl.picking.candidates import Candidates
 from labctl.picking.crosstalk import LONGEST_PULSE
-from labctl.picking.detectors import Survey, nominate
-from labctl.picking.likelihood import OFFSETS, Fit, mixture
+from labctl.picking.detectors import PlaceGrid, nominate
+from labctl.picking.likelihood import OFFSETS, ShapeFit, mixture
 from labctl.picking.scales import Places, Scales
-from labctl.picking.search import Search
+from labctl.picking.search import ZERO_POISSON, Search
 from labctl.picking.settings import PickerSettings
 from labctl.picking.signal import Array
 from labctl.picking.terms import FirstToCome, p_terms, s_terms, shape_terms, weighted
@@ -32,55 +32,57 @@ _BUSY = 5.0
 
 def find_candidates(scales: Scales, search: Search, settings: PickerSettings) -> Candidates | None:
     """None means that the trace holds no arrival."""
-    survey = Survey(scales)
-    found = _within(survey, search, settings)
+    grid = PlaceGrid(scales)
+    found = _within(grid, search, settings)
     if (found and found.detected) or search.earliest <= search.trigger or search.p_travel:
         return found
     # A wrong length, zero time or hint must not hide the only arrival.
-    other = _within(survey, Search(search.shear, search.trigger, search.zero_time), settings)
+    other = _within(grid, Search(search.shear, search.trigger, search.zero_time), settings)
     if other and other.detected:
         return replace(other, possible=np.zeros(len(other.onset), np.bool_))
     return found
 
 
-def _within(survey: Survey, search: Search, settings: PickerSettings) -> Candidates | None:
-    if (places := nominate(survey, search, settings)) is None:
+def _within(grid: PlaceGrid, search: Search, settings: PickerSettings) -> Candidates | None:
+    if (places := nominate(grid, search, settings)) is None:
         return None
     fit = mixture(search.shear, settings).fit(places.windows(OFFSETS))
-    score = weighted(shape_terms(fit, False) | p_terms(places, survey), settings)
+    score = weighted(shape_terms(fit, False) | p_terms(places, grid), settings)
     # After a sure P, an S that is buried in coda still deserves a flagged pick.
-    buried = search.p_travel and survey.size.max() > _BUSY * survey.scales.white
-    salience = np.minimum(places.rise, places.size / survey.scales.quietest()[places.level])
+    buried = search.p_travel and grid.size.max() > _BUSY * grid.scales.white
+    salience = np.minimum(places.rise, places.size / grid.scales.quietest()[places.level])
     margin = float(np.logaddexp.reduce(score)) - settings.detection
     detected = bool(buried or salience.max() > _PLAIN or margin > 0)
     if not detected and margin < -_FAINT:
         return None
     if search.shear:
-        terms = shape_terms(fit, True) | s_terms(places, survey, search, settings)
+        terms = shape_terms(fit, True) | s_terms(places, grid, search, settings)
         score = weighted(terms, settings)
     else:
         score = FirstToCome(places)(score)
     odds = np.exp(np.clip(score, -200, 200))
     nominees = places.onset, places.period, odds / (1 + odds.sum())
     chances, onset, crest, period, sign, size, rise = _merged(places, fit, nominees[2], settings)
-    rival = _earlier_swing(survey, search, onset, period) / size
+    rival = _earlier_swing(grid, search, onset, period) / size
     chances = np.where(rival > 1, chances * _ECHO, chances)
     order = np.argsort(-chances)
     onset, crest, period, sign, rise, chances, rival = (
-        column[order] for column in (onset, crest, period, sign, rise, chances, rival)
+        column[order] for column in (onset, crest, period, np.sign(sign), rise, chances, rival)
     )
     possible = rival < (2 / 3 if search.shear else 1 / 3)
     return Candidates(onset, crest, period, sign, rise, chances, possible, nominees, detected)
 
 
-def _earlier_swing(survey: Survey, search: Search, onset: Array, period: Array) -> Array:
+def _earlier_swing(grid: PlaceGrid, search: Search, onset: Array, period: Array) -> Array:
     """The size of the largest swing of which each place may be the coda or the echo."""
-    if search.p_travel or (search.shear and search.face_to_face):
+    if search.shear and search.face_to_face:
         return np.zeros(len(onset))
-    late = survey.onset > (search.zero_time or LONGEST_PULSE)
-    late &= survey.onset < onset.max()
+    late = grid.onset > (search.zero_time or LONGEST_PULSE)
+    # Before that, an S trace holds the precursor.
+    late &= grid.onset > search.zero_time + ZERO_POISSON * (search.p_travel or 0)
+    late &= grid.onset < onset.max()
     start, scale, swing, rise = (
-        column[late] for column in (survey.onset, survey.period, survey.size, survey.rise)
+        column[late] for column in (grid.onset, grid.period, grid.size, grid.rise)
     )
     onset, period = onset[:, None], period[:, None]
     alike = (scale < 2 * period) & (period < 2 * scale) & (start + 3 * scale < onset)
@@ -90,7 +92,7 @@ def _earlier_swing(survey: Survey, search: Search, onset: Array, period: Array) 
     return np.asarray((swing * np.maximum(alike, too_soon / 3)).max(axis=1, initial=0))
 
 
-def _merged(places: Places, fit: Fit, chances: Array, settings: PickerSettings) -> Array:
+def _merged(places: Places, fit: ShapeFit, chances: Array, settings: PickerSettings) -> Array:
     """Nominees with the same first lobe are one candidate.
 
     The rows are the total chance, and the mean onset, crest, period, sign, size and rise.

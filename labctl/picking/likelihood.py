@@ -24,7 +24,7 @@ _NOISE = np.exp(-((_LAGS / 0.09) ** 2) / 2)
 _WANDER = np.exp(-(_LAGS**2) / 2)
 
 
-class Fit(NamedTuple):
+class ShapeFit(NamedTuple):
     """One entry for each window."""
 
     onset: Array
@@ -37,7 +37,7 @@ class Fit(NamedTuple):
     """When that lobe peaks."""
 
 
-class _Wavelet(NamedTuple):
+class _PulseShape(NamedTuple):
     """t**power · exp(-t/decay) · sin(2πt + phase), from time 0."""
 
     power: float
@@ -63,7 +63,7 @@ class _Wavelet(NamedTuple):
         return float(times[self.at(times).argmax()])
 
 
-class _Step(_Wavelet):
+class _StepShape(_PulseShape):
     """A displacement that rises in 0.4 periods, and stays."""
 
     def at(self, times: Array) -> Array:
@@ -76,12 +76,12 @@ class Mixture:
     def __init__(self, shear: bool, settings: PickerSettings) -> None:
         power, decay, phase = settings.emergent_power, settings.emergent_decay, settings.phase
         wavelets = [
-            _Wavelet(settings.sharp_power, settings.sharp_decay, -phase),
-            _Wavelet(power / 2, 2 * decay, 2 * phase),
-            _Wavelet(power, decay, phase),
-            _Wavelet(2 * power, decay, phase),
+            _PulseShape(settings.sharp_power, settings.sharp_decay, -phase),
+            _PulseShape(power / 2, 2 * decay, 2 * phase),
+            _PulseShape(power, decay, phase),
+            _PulseShape(2 * power, decay, phase),
         ]
-        wavelets += [] if shear else [_Step(0, 0, 0)]
+        wavelets += [] if shear else [_StepShape(0, 0, 0)]
         fade, coda = _LAGS / settings.ringing, settings.coda
         ringing = (1 + fade + fade**2 / 3) * np.exp(-fade) * np.cos(2 * np.pi * _LAGS)
         noises = [(settings.noise * times) ** 2 * _NOISE for times in (1 / 3, 3)]
@@ -103,7 +103,7 @@ class Mixture:
             [w.T @ w @ own.at(_TIMES) for w, own in zip(whiteners, each, strict=False)]
         )
 
-    def fit(self, windows: Array) -> Fit:
+    def fit(self, windows: Array) -> ShapeFit:
         count, pulses = len(self._whiteners), len(self._crests)
         white = (windows @ self._whiteners.reshape(-1, len(_TIMES)).T).reshape(
             len(windows), count, -1
@@ -113,7 +113,7 @@ class Mixture:
         pulse, best = _log_sum(likelihoods[:pulses]), likelihoods[:pulses].argmax(axis=0)
         sign = np.where((self._filters[best] * windows).sum(axis=1) < 0, -1.0, 1.0)
         steady = _log_sum(likelihoods[pulses:])
-        return Fit(pulse - steady, pulse - likelihoods[-1], sign, self._crests[best])
+        return ShapeFit(pulse - steady, pulse - likelihoods[-1], sign, self._crests[best])
 
 
 @lru_cache(maxsize=8)

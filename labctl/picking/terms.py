@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from labctl.picking.detectors import Survey, odd_ratio
-from labctl.picking.likelihood import OFFSETS, Fit
+from labctl.picking.detectors import PlaceGrid, odd_ratio
+from labctl.picking.likelihood import OFFSETS, ShapeFit
 from labctl.picking.scales import CYCLE, Places
 from labctl.picking.search import Search
 from labctl.picking.settings import PickerSettings
@@ -12,12 +12,12 @@ from labctl.picking.signal import Array
 Terms = dict[str, Array]
 
 
-def shape_terms(fit: Fit, shear: bool) -> Terms:
+def shape_terms(fit: ShapeFit, shear: bool) -> Terms:
     """Whether the samples about the nominee look like the start of a pulse."""
     return {"s_onset" if shear else "p_onset": fit.onset, "pulse": fit.pulse}
 
 
-def p_terms(places: Places, survey: Survey) -> Terms:
+def p_terms(places: Places, grid: PlaceGrid) -> Terms:
     """Whether something comes out of the quiet there, however weak beside what follows."""
     size = places.size
     return {
@@ -29,11 +29,11 @@ def p_terms(places: Places, survey: Survey) -> Terms:
         "p_background": np.log(places.background / size),
         "p_past": np.log1p(4 * places.before(np.inf) / size),
         "p_quietest": np.log1p(places.scales.quietest()[places.level] / size),
-        "p_faint": 1 / (1 + 20 * places.loudness / survey.loudness.max()),
+        "p_faint": 1 / (1 + 20 * places.loudness / grid.loudness.max()),
     }
 
 
-def s_terms(places: Places, survey: Survey, search: Search, settings: PickerSettings) -> Terms:
+def s_terms(places: Places, grid: PlaceGrid, search: Search, settings: PickerSettings) -> Terms:
     """Whether the loudest burst begins there. A precursor and coda come before it."""
     onset, size = places.onset, places.size
     odd = np.ones(len(size))
@@ -45,8 +45,8 @@ def s_terms(places: Places, survey: Survey, search: Search, settings: PickerSett
         "s_before": np.log1p(places.before(1) / size),
         "s_under_way": np.log(np.maximum(places.before(0.5) / places.background / 2, 1)),
         "s_past": np.log1p(30 * places.before(np.inf) / size),
-        "s_weaker": np.log1p(survey.loudest_by(onset + places.period / 4) / places.loudness),
-        "s_faint": np.log1p(survey.loudness.max() / places.loudness),
+        "s_weaker": np.log1p(grid.loudest_by(onset + places.period / 4) / places.loudness),
+        "s_faint": np.log1p(grid.loudness.max() / places.loudness),
         "s_vp_vs": 1 - odd**-0.5,
     }
 

@@ -41,6 +41,11 @@ def test_an_odd_vp_vs_needs_strong_evidence_and_an_impossible_one_is_never_sure(
     assert pick_sweep({"p": [summed((20, 1))], "s1": [shear]})["s1"][0].sure == sure
 
 
+def test_two_like_arrivals_at_likely_ratios_give_no_sure_s():
+    picks = pick_sweep({"p": [summed((14, 1))], "s1": [summed((21.5, 0.9), (29, 1))]})
+    assert not picks["s1"][0].sure
+
+
 def test_a_hint_chooses_between_two_arrivals():
     traces = {"p": [summed((12, 1))], "s1": [summed((20, 1), (30, 1))]}
     told = {"length": 0.05, "zero_times": {"p": 0.0, "s1": 0.0}}

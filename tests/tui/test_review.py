@@ -123,7 +123,7 @@ def doubtful(tmp_path):
         early = pulse((22 - number) * 1e-6, noise=0)
         traces = {
             "p": replace(p, volts=p.volts.clip(-0.4, 0.4)),
-            "s1": replace(s, volts=s.volts + 0.45 * early.volts),
+            "s1": replace(s, volts=s.volts + 0.8 * early.volts),
         }
         run.write_step(Step(StepRecord(number, Conditions(number * 3e6)), traces))
     analysis.analyze(run.path)
@@ -136,7 +136,7 @@ async def test_a_doubtful_wave_is_settled_in_a_few_keys(doubtful):
     async with operating(reviewing(doubtful), "review") as operator:
         await opened(operator)
         await operator.press("n")
-        await operator.sees("Step 1 (1 of 3) · S1", "3 flagged", "▷", "% sure")
+        await operator.sees("Step 1 (1 of 3) · S1", "3 flagged", "◁", "% sure")
         await operator.press("A")
         page = operator.app.review
         advised = f"An anchor on S1 of step {page.index + 1} should settle 2 more"
