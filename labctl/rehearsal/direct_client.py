@@ -13,6 +13,8 @@ from labctl.safety.limits import HEATER, Axis, Goal
 from labctl.safety.modes import Mode
 from labctl.safety.state import SafetyState, awaits_zeroing, may_need_zeroing
 from labctl.sweep.programme import Flush, Measure
+from labctl.sweep.refill import LONGEST_DRIFT, STEADY_DRIFT
+from labctl.sweep.zeroing import READS_ZERO
 
 if TYPE_CHECKING:
     from labctl.rehearsal.direct import DirectBench
@@ -20,10 +22,6 @@ if TYPE_CHECKING:
 Steps = Iterator[None]
 
 _REFILLING = 20.0
-_STEADY = 0.02
-"""Kelvin in a minute."""
-_LONGEST_DRIFT = 30
-"""Minutes."""
 
 
 class DirectClient:
@@ -104,7 +102,7 @@ class DirectClient:
         if not all(line.fresh for line in self._state.axes.values()):
             yield from self._until(lambda: all(line.fresh for line in self._state.axes.values()))
         bench, lines = self._bench, self._state.axes
-        off = any(abs(line.pressure) > 0.01e6 for line in lines.values())
+        off = any(abs(line.pressure) > READS_ZERO for line in lines.values())
         if not (off and may_need_zeroing(bench.envelope, self._state)):
             return
         for action in ("open_reservoir", "close_reservoir"):
@@ -112,7 +110,7 @@ class DirectClient:
                 bench.turn(Task(action, axis))
         yield from self._sleep(0.5)
         for axis, line in self._state.axes.items():
-            if abs(line.pressure) > 0.01e6:
+            if abs(line.pressure) > READS_ZERO:
                 offset = line.pressure + line.zero
                 self._bench.send(c.SetZero(axis, None if offset < 0 else offset))
         yield from self._until(lambda: all(line.fresh for line in self._state.axes.values()))
@@ -145,10 +143,10 @@ class DirectClient:
         bench = self._bench
         bench.send(c.Ramp(None))
         if not self._state.axes[axis].isolated:
-            for _ in range(_LONGEST_DRIFT if bench.envelope.heater else 0):
+            for _ in range(LONGEST_DRIFT if bench.envelope.heater else 0):
                 before = bench.vessel.oven.temperature
                 yield from self._sleep(60.0)
-                if abs(bench.vessel.oven.temperature - before) <= _STEADY:
+                if abs(bench.vessel.oven.temperature - before) <= STEADY_DRIFT:
                     break
             yield from self._until(lambda: self._state.axes[axis].known)
             bench.send(c.Isolate(axis, max(self._state.pressure(axis), 0.0)))

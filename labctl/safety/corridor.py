@@ -10,7 +10,7 @@ from typing import NamedTuple
 from labctl.safety import pore
 from labctl.safety.interlock import safe_range
 from labctl.safety.limits import PUMP_OVERSHOOT, Axis, Envelope, Goal, Span
-from labctl.safety.state import AxisState, SafetyState
+from labctl.safety.state import AxisState, SafetyState, is_squeezable
 
 _QUICK = 0.02
 """A core with a shorter lag than this drains while an increment is being made."""
@@ -45,8 +45,8 @@ def reach(
     return Span(max(safe.low, own.low), min(safe.high, own.high))
 
 
-def _squeezes(envelope: Envelope, state: SafetyState) -> bool:
-    return state.pores and not envelope.by_hand
+def _lags(envelope: Envelope, state: SafetyState) -> bool:
+    return is_squeezable(envelope, state) and pore.lag_of(envelope, state.core) > _QUICK
 
 
 def _pore_reach(envelope: Envelope, state: SafetyState, corridor: Corridor, goal: Goal) -> Span:
@@ -55,7 +55,7 @@ def _pore_reach(envelope: Envelope, state: SafetyState, corridor: Corridor, goal
     highest = span.low - corridor.floor
     if goal.pore <= envelope.vented:
         highest = span.low + envelope.tolerance
-    if _squeezes(envelope, state) and pore.lag_of(envelope, state.core) > _QUICK:
+    if _lags(envelope, state):
         # Room is left for the squeeze on its way, and for half of that still to be made.
         sent = span.high - span.low - envelope.tolerance
         coming = max(sent, (goal.confining - outer.setpoint) / 2, 0.0)
@@ -86,7 +86,7 @@ def _confining_reach(
 def _axial_reach(envelope: Envelope, state: SafetyState, corridor: Corridor, goal: Goal) -> Span:
     """Until they drain, wet pores follow a change of load."""
     ram, core, confining = envelope.ram, state.core.bounds, state.pressure("confining")
-    if ram is None or not _squeezes(envelope, state) or pore.lag_of(envelope, state.core) <= _QUICK:
+    if ram is None or not _lags(envelope, state):
         return Span(-math.inf, math.inf)
     seated = min(confining - envelope.margin_at(confining), envelope.highest("pore"))
     up = max(seated, envelope.vented) - core.high
@@ -104,7 +104,7 @@ _REACHES = {"confining": _confining_reach, "pore": _pore_reach, "axial": _axial_
 
 def _room_to_squeeze(envelope: Envelope, state: SafetyState) -> float:
     """Until they drain, wet pores may take all of a rise in confining pressure."""
-    if not _squeezes(envelope, state):
+    if not is_squeezable(envelope, state):
         return math.inf
     pump, confining = state.axes["pore"].span.high, state.pressure("confining")
     inside = max(state.core.bounds.high, pump)

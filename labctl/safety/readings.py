@@ -17,6 +17,7 @@ from labctl.safety.state import (
     axial_stress,
     has_arrived,
     is_loaded,
+    is_squeezable,
     is_vented,
     may_need_zeroing,
 )
@@ -42,11 +43,11 @@ def take_poll(decision: Decision, poll: PumpPoll) -> None:
     for axis, reading in poll.pumps.items():
         _take_pump(decision, axis, reading)
     _follow_core(decision, before, passed)
-    if before.polls == before.order == 0 and is_vented(envelope, decision.state):
-        # Whatever an earlier process latched, someone has since let the pressure off.
-        decision.update(latches=(), mode=Mode.HELD if before.has_plan else Mode.IDLE)
     if before.polls == 0 and is_vented(envelope, decision.state):
         decision.update(was_driven=False)
+        if before.order == 0:
+            # Whatever an earlier process latched, someone has since let the pressure off.
+            decision.update(latches=(), mode=Mode.HELD if before.has_plan else Mode.IDLE)
 
 
 def _take_pump(decision: Decision, axis: Axis, polled: PumpReading | Failure | None) -> None:
@@ -148,7 +149,7 @@ def _follow_core(decision: Decision, before: SafetyState, passed: float) -> None
     pump = Span(min(was.pressure, now), max(was.pressure, now))
     if not inner.known:
         pump = Span(min(pump.low, inner.span.low), max(pump.high, inner.span.high))
-    lag, squeezes = pore.lag_of(envelope, core), state.pores and not envelope.by_hand
+    lag, squeezes = pore.lag_of(envelope, core), is_squeezable(envelope, state)
     stress = _squeezing_stress(envelope, state)
     core = pore.followed(core, lag, passed * steady_line, pump, stress, squeezes)
     if steady_line and lag < passed / 20:
@@ -156,7 +157,7 @@ def _follow_core(decision: Decision, before: SafetyState, passed: float) -> None
     at_rest = all(line.set_at < before.time for line in state.axes.values())
     at_rest &= inner.known and inner.flow_cap is None and has_arrived(envelope, "pore", inner)
     core = pore.watched(core, state.time, now, inner.delivered if at_rest else None)
-    if envelope.by_hand or not state.pores:
+    if not squeezes:
         core = core._replace(unconfirmed=now)  # No pump is metering the flow.
     loaded = core.highest > envelope.vented and not may_need_zeroing(envelope, state)
     if loaded != core.was_loaded and (loaded or is_vented(envelope, state)):

@@ -258,6 +258,11 @@ def is_vented(envelope: Envelope, state: SafetyState) -> bool:
     return all(line.known and line.pressure <= envelope.vented for line in state.axes.values())
 
 
+def is_squeezable(envelope: Envelope, state: SafetyState) -> bool:
+    """The pores are wet and shut in by a pump, so they feel a change of stress until they drain."""
+    return state.pores and not envelope.by_hand
+
+
 def axial_stress(envelope: Envelope, state: SafetyState) -> float:
     """From the ram's pump."""
     ram = envelope.ram

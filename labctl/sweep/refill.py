@@ -17,12 +17,13 @@ from labctl.safety.stroke import RESERVE
 from labctl.sweep.context import RunContext, StepFailed
 from labctl.sweep.volumes import Demand, demand_of
 
+STEADY_DRIFT = 0.02
+"""Kelvin in a minute."""
+LONGEST_DRIFT = 30
+"""Minutes."""
+
 _POLL = 2.0
 _PATIENCE = 120.0
-_STEADY = 0.02
-"""Kelvin in a minute."""
-_LONGEST_DRIFT = 30
-"""Minutes."""
 _PROBE = 0.3e6
 _ISOLATED = 0.6
 """A pump that takes back less than this share of what its line did is shut off from the line."""
@@ -123,10 +124,10 @@ class Refills:
         loaded = any(line.pressure > envelope.vented for line in context.state.axes.values())
         if envelope.heater != "automatic" or not loaded:
             return
-        for minute in range(_LONGEST_DRIFT):
+        for minute in range(LONGEST_DRIFT):
             before = context.state.heater.temperature or 0.0
             context.sleep(60.0)
-            if abs((context.state.heater.temperature or 0.0) - before) <= _STEADY:
+            if abs((context.state.heater.temperature or 0.0) - before) <= STEADY_DRIFT:
                 return
             if not minute:
                 message = f"The {axis} pump will be refilled once the temperature is steady."

@@ -12,14 +12,14 @@ from labctl.sweep.context import RunContext, StepFailed
 
 READINGS = 4
 CLOSE_LINES = "The gauges have been read. Close the lines again."
-
-_READS_ZERO = 0.01e6
+READS_ZERO = 0.01e6
+"""A gauge that reads less than this needs no zeroing."""
 
 
 def is_off_zero(readings: Sequence[float], allowed: float = 0.0) -> bool:
     """By more than noise, and if above zero, by more than `allowed`."""
     mean, noise = statistics.fmean(readings), statistics.stdev(readings)
-    return not -_READS_ZERO - 2 * noise <= mean <= _READS_ZERO + 2 * noise + allowed
+    return not -READS_ZERO - 2 * noise <= mean <= READS_ZERO + 2 * noise + allowed
 
 
 def open_lines(readings: Mapping[Axis, float]) -> str:
@@ -33,7 +33,7 @@ def open_lines(readings: Mapping[Axis, float]) -> str:
 def _cannot_vent(envelope: Envelope, axis: Axis, offset: float) -> bool:
     """A gauge that reads low leaves pressure in its line at the pump's lowest set-point."""
     lowest = envelope.axes[axis].min_pressure - offset
-    return offset < -_READS_ZERO and lowest > envelope.vented / 2
+    return offset < -READS_ZERO and lowest > envelope.vented / 2
 
 
 def zero_gauges(context: RunContext, under_way: bool) -> None:
@@ -46,7 +46,7 @@ def zero_gauges(context: RunContext, under_way: bool) -> None:
     if not may_need_zeroing(envelope, state):
         return
     blocked = any(_cannot_vent(envelope, axis, line.zero) for axis, line in lines.items())
-    if not blocked and all(abs(line.pressure) <= _READS_ZERO / 2 for line in lines.values()):
+    if not blocked and all(abs(line.pressure) <= READS_ZERO / 2 for line in lines.values()):
         return
     read = _read(context, list(lines))
     left = envelope.vented / 2 if under_way else 0.0
@@ -107,5 +107,5 @@ def _record_offsets(context: RunContext, axes: Sequence[Axis]) -> None:
         if _cannot_vent(envelope, axis, offset):
             message = f"the {axis} gauge still reads {pressure_text(offset)} with its line open"
             raise StepFailed(Report("absurd_reading", axis, message))
-        context.send(SetZero(axis, offset if abs(offset) > _READS_ZERO / 2 else 0.0))
+        context.send(SetZero(axis, offset if abs(offset) > READS_ZERO / 2 else 0.0))
     context.emit(Zeroed(offsets={str(axis): offset for axis, offset in found.items()}))
