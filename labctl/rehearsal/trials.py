@@ -309,6 +309,10 @@ class _Script:
             self._until_halted()
             if bench.outcome:
                 break
+            if bench.dead:  # An alarm came before the death that was drawn.
+                bench.close()
+                bench.start()
+                continue
             self._wait(2 * self._period)
             lasting = {"jacket_breach", "sample_failed"}.intersection(bench.alarms)
             self._give(c.Unload() if unload or lasting else c.Continue())

@@ -100,6 +100,9 @@ class Hydraulics:
         self._relief: dict[str, float] = {
             line: _RELIEF * (getattr(config.limits, line, None) or 1e9) for line in AXES
         }
+        if (ram := config.ram) is not None:
+            backed = ram.rod_area * (config.limits.confining or 0.0)
+            self._relief["axial"] = _RELIEF * (ram.max_force + backed) / ram.area
         self._gain = {
             "confining": 1 + virtual.confining_gain_error,
             "pore": 1 + virtual.pore_gain_error,
