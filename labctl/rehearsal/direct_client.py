@@ -9,6 +9,7 @@ from labctl.errors import InputError
 from labctl.safety import commands as c
 from labctl.safety import pore
 from labctl.safety.corridor import matching
+from labctl.safety.leaks import may_be_leaking
 from labctl.safety.limits import HEATER, Axis, Goal
 from labctl.safety.modes import Mode
 from labctl.safety.state import SafetyState, awaits_zeroing, may_need_zeroing
@@ -148,7 +149,13 @@ class DirectClient:
                 yield from self._sleep(60.0)
                 if abs(bench.vessel.oven.temperature - before) <= STEADY_DRIFT:
                     break
-            yield from self._until(lambda: self._state.axes[axis].known)
+            since = self._state.time
+            yield from self._until(
+                lambda: (
+                    self._state.axes[axis].known
+                    and not may_be_leaking(bench.envelope, self._state, since)
+                )
+            )
             bench.send(c.Isolate(axis, max(self._state.pressure(axis), 0.0)))
         bench.turn(Task("isolate", axis))
         bench.send(c.WorkIsolated(axis))

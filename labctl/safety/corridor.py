@@ -45,17 +45,13 @@ def reach(
     return Span(max(safe.low, own.low), min(safe.high, own.high))
 
 
-def _lags(envelope: Envelope, state: SafetyState) -> bool:
-    return is_squeezable(envelope, state) and pore.lag_of(envelope, state.core) > _QUICK
-
-
 def _pore_reach(envelope: Envelope, state: SafetyState, corridor: Corridor, goal: Goal) -> Span:
     outer = state.axes["confining"]
     span = outer.span
     highest = span.low - corridor.floor
     if goal.pore <= envelope.vented:
         highest = span.low + envelope.tolerance
-    if _lags(envelope, state):
+    if is_squeezable(envelope, state) and pore.lag_of(envelope, state.core) > _QUICK:
         # Room is left for the squeeze on its way, and for half of that still to be made.
         sent = span.high - span.low - envelope.tolerance
         coming = max(sent, (goal.confining - outer.setpoint) / 2, 0.0)
@@ -84,9 +80,9 @@ def _confining_reach(
 
 
 def _axial_reach(envelope: Envelope, state: SafetyState, corridor: Corridor, goal: Goal) -> Span:
-    """Until they drain, wet pores follow a change of load."""
+    """Wet pores follow a change of load. A ram is so abrupt that those of a quick core do too."""
     ram, core, confining = envelope.ram, state.core.bounds, state.pressure("confining")
-    if ram is None or not _lags(envelope, state):
+    if ram is None or not is_squeezable(envelope, state):
         return Span(-math.inf, math.inf)
     seated = min(confining - envelope.margin_at(confining), envelope.highest("pore"))
     up = max(seated, envelope.vented) - core.high

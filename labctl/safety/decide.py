@@ -24,7 +24,8 @@ from labctl.safety.modes import DRIVING, Mode, next_mode
 from labctl.safety.protection import is_calm, protect
 from labctl.safety.readings import take_poll
 from labctl.safety.state import AxisState, Motor, RampState, SafetyState, is_vented
-from labctl.safety.stroke import is_near_its_end
+from labctl.safety.stroke import is_emptying, is_near_its_end
+from labctl.safety.venting import is_cut_short
 
 Message = c.Command | PumpPoll | HeaterPoll | Outcomes
 
@@ -69,8 +70,12 @@ def decide(envelope: Envelope, state: SafetyState, message: Message) -> Decision
 def next_period(envelope: Envelope, state: SafetyState) -> float:
     """How soon the next poll is due. A motor that has just been started is looked at early."""
     started = any(line.started_at == state.time for line in state.axes.values())
-    emptying = any(is_near_its_end(envelope, axis, line) for axis, line in state.axes.items())
-    alert = started or emptying or not is_calm(state) or is_uneasy(envelope, state)
+    emptying = any(
+        is_near_its_end(envelope, axis, line) or is_emptying(envelope, line)
+        for axis, line in state.axes.items()
+    )
+    alert = started or emptying or is_cut_short(state)
+    alert = alert or not is_calm(state) or is_uneasy(envelope, state)
     return min(envelope.period, ALERT_PERIOD) if alert else envelope.period
 
 
@@ -146,12 +151,14 @@ def _clear_alarms(decision: Decision, unloading: bool) -> None:
             motor = Motor.FREE if idle else Motor.WANTED
         ends = (line.pressure, line.setpoint if line.driven and running else line.pressure)
         over = line.pressure > limits.limit.value - envelope.guard / 2
+        # With nothing to forget, a leak that has yet to sound keeps its evidence.
+        undisturbed = motor is Motor.RUNNING and not state.latches
         decision.update_axis(
             axis,
             motor=motor,
             expected=line.expected if motor is Motor.UNCONFIRMED else Span(min(ends), max(ends)),
             tolerated=line.pressure + limits.tolerance if over else 0.0,
-            trend=line.trend.restarted(),
+            trend=line.trend if undisturbed else line.trend.restarted(),
         )
 
 

@@ -151,6 +151,8 @@ class Decision:
         if response.stop_source and alarm.source in state.axes:
             self.switch_off(alarm.source)
         if response.cut_heat and self.envelope.heater:
+            if state.heater.on:  # The fluid now shrinks, so its pressure is watched closely.
+                self.update(relieved_at=state.time)
             self.switch_off(HEATER)
 
     def _is_covered(self, alarm: Alarm) -> bool:

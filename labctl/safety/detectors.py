@@ -7,7 +7,7 @@ from labctl.safety.channels import gauge_of
 from labctl.safety.decision import Decision
 from labctl.safety.faults import TRIES, alarm
 from labctl.safety.leaks import STILL, breach, feeding_alarm, gas_volume, leak, running_dry
-from labctl.safety.limits import Axis, Envelope
+from labctl.safety.limits import Axis, AxisLimits, Envelope
 from labctl.safety.modes import Mode
 from labctl.safety.state import (
     AxisState,
@@ -105,6 +105,7 @@ def _over_pressure(
     assert reading is not None
     tripped = line.motor is Motor.RUNNING and reading.fault == "over_pressure"
     astray = line.driven and line.pressure > line.expected.high + limits.stray
+    astray = astray or _rises_against_its_pump(limits, line)
     over = line.pressure > max(limits.limit.value, line.tolerated)
     over = over and not may_need_zeroing(envelope, state)
     if not (tripped or astray or over):
@@ -121,6 +122,18 @@ def _over_pressure(
         yield alarm("over_pressure", axis, message)
 
 
+def _rises_against_its_pump(limits: AxisLimits, line: AxisState) -> bool:
+    """The pump was told to come down and stands still, while the pressure goes on rising."""
+    if line.motor is not Motor.RUNNING or len(line.trend.points) < 2:
+        return False
+    earlier = line.trend.points[-2]
+    return (
+        line.pressure > line.setpoint + limits.stray
+        and earlier.setpoint + limits.tolerance < earlier.pressure < line.pressure - 2 * NOISE
+        and abs(line.delivered - earlier.delivered) <= STILL
+    )
+
+
 def _pump(state: SafetyState, axis: Axis, line: AxisState) -> Iterator[Alarm]:
     reading, pump = line.reading, f"the {axis} pump"
     assert reading is not None
@@ -132,6 +145,8 @@ def _pump(state: SafetyState, axis: Axis, line: AxisState) -> Iterator[Alarm]:
         yield alarm("runaway", axis, f"{pump} has run up to its trip while isolated")
     elif line.isolated or reading.state == "running" or reading.fault == "over_pressure":
         return
+    elif reading.fault == "empty" and axis == "pore" and state.mode is Mode.UNLOADING:
+        return  # The swelling pores asked it for fluid, but it has only to take some back.
     elif reading.fault in ("empty", "full"):
         yield alarm("end_of_stroke", axis, f"{pump} is {reading.fault}, at the end of its stroke")
     else:
@@ -167,8 +182,10 @@ def _endangers(envelope: Envelope, state: SafetyState, axis: Axis) -> bool:
     differential = confining - state.pressure("pore")
     ahead = line.falling * POLLS_AHEAD * envelope.period
     if axis == "pore":
-        highest = min(envelope.differential_at(confining), state.ceiling + envelope.guard / 2)
-        return not _is_flushed(state, axis) and differential + ahead > highest
+        limit = envelope.differential_at(confining)
+        if _is_flushed(state, axis):  # A regulator may sag, but not past the sample's limit.
+            return differential > limit + envelope.axes[axis].stray
+        return differential + ahead > min(limit, state.ceiling + envelope.guard / 2)
     if is_loaded(envelope, state) and line.expected.low - confining > envelope.axes[axis].stray:
         return True
     inside = max(state.pressure("pore"), state.core.bounds.high)
@@ -196,7 +213,9 @@ def _note_progress(decision: Decision, axis: Axis) -> None:
     if not line.known:
         return
     if _is_flushed(state, axis):
-        decision.update_axis(axis, trend=trend.restarted())
+        # No flush explains fluid that comes back, so those readings are kept.
+        kept = trend._replace(progress=None, behind=0) if line.pushed < 0 else trend.restarted()
+        decision.update_axis(axis, trend=kept)
     elif not line.driven or has_arrived(envelope, axis, line) or _has_gained(envelope, axis, line):
         point = TrendPoint(state.time, line.pressure, line.setpoint, line.delivered)
         decision.update_axis(axis, trend=trend._replace(progress=point, behind=0))
@@ -209,6 +228,9 @@ def _has_gained(envelope: Envelope, axis: Axis, line: AxisState) -> bool:
     if mark is None:
         return True
     gained = (line.pressure - mark.pressure) * (1 if line.setpoint > line.pressure else -1)
+    if gained < 0 and mark.setpoint == line.setpoint:
+        passed = (mark.pressure - line.setpoint) * (line.pressure - line.setpoint) < 0
+        gained *= -1 if passed else 1  # It has got there, and overshot.
     # The other line may squeeze this one along while its own pump stands still.
     return bool(line.pushed or line.flow) and gained >= envelope.axes[axis].tolerance / 2
 

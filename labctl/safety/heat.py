@@ -9,7 +9,7 @@ from labctl.safety.interlock import heat_is_cut
 from labctl.safety.limits import HEATER, Envelope
 from labctl.safety.messages import AskReading, Failure, HeaterPoll, HeaterReading, SetTemperature
 from labctl.safety.modes import Mode
-from labctl.safety.state import HeaterState
+from labctl.safety.state import HeaterState, SafetyState
 from labctl.units import ROOM_TEMPERATURE, ZERO_CELSIUS
 
 HEATER_PATIENCE = 1800.0
@@ -60,7 +60,7 @@ def take_heater_poll(decision: Decision, poll: HeaterPoll) -> None:
     )
     heater = _with_progress(envelope, _with_warming(envelope, heater, poll.time), poll.time)
     decision.update(heater=heater)
-    if found := _fault(envelope, heater, poll.time):
+    if found := _fault(envelope, decision.state, poll.time):
         decision.raise_alarm(found)
     if decision.state.ramp is None and decision.state.order:  # Connecting changes nothing.
         _end_ramp(decision)
@@ -88,7 +88,8 @@ def _with_progress(envelope: Envelope, heater: HeaterState, time: float) -> Heat
     return heater._replace(progress=(time, temperature))
 
 
-def _fault(envelope: Envelope, heater: HeaterState, time: float) -> Alarm | None:
+def _fault(envelope: Envelope, state: SafetyState, time: float) -> Alarm | None:
+    heater = state.heater
     reading, setpoint = heater.reading, heater.setpoint
     assert reading is not None and heater.progress is not None
     temperature, limit = reading.temperature, envelope.temperature.value
@@ -99,7 +100,9 @@ def _fault(envelope: Envelope, heater: HeaterState, time: float) -> Alarm | None
         return alarm("over_temperature", HEATER, message)
     if envelope.heater == "manual" or not heater.on:
         return None
-    if temperature > heater.coolest + RUNAWAY:
+    # A vessel may cool more slowly than its ramp, but it does not warm up again meanwhile.
+    rising = temperature > heater.coolest + min(2 * envelope.temperature_tolerance, RUNAWAY)
+    if rising and temperature > reading.working_setpoint + RUNAWAY:
         message = f"the heater is running away, at {temperature_text(temperature)}"
         return alarm("over_temperature", HEATER, message)
     if setpoint is None:
@@ -109,6 +112,7 @@ def _fault(envelope: Envelope, heater: HeaterState, time: float) -> Alarm | None
     # With the set-point at rest, a fall shows a failed heater long before patience runs out.
     since, best = heater.progress
     fallen = temperature < min(best - RUNAWAY, setpoint)
+    fallen = fallen or _explains_loss(envelope, state, min(best, setpoint) - temperature)
     # A sensor that has stuck or fallen out leaves the heater at full power.
     far = reading.working_setpoint > temperature + RUNAWAY
     # A vessel cannot cool below its room, whatever it is told.
@@ -117,6 +121,18 @@ def _fault(envelope: Envelope, heater: HeaterState, time: float) -> Alarm | None
         message = f"the temperature is {temperature_text(temperature)}, and not nearing"
         return alarm("heater", HEATER, f"{message} {temperature_text(setpoint)}")
     return None
+
+
+def _explains_loss(envelope: Envelope, state: SafetyState, cooling: float) -> bool:
+    """Confining pressure is being lost, and the fluid has shrunk by enough to account for it.
+
+    The slight cooling that a leak causes does not: to cut the heat then would add to the loss.
+    """
+    if cooling <= envelope.temperature_tolerance or not state.has("confining_lost", "margin"):
+        return False
+    line, limits = state.axes["confining"], envelope.axes["confining"]
+    lost = limits.compliance * (line.setpoint - line.pressure)
+    return 0 < lost < 2 * limits.expansion * cooling
 
 
 def _end_ramp(decision: Decision) -> None:

@@ -3,9 +3,11 @@
 from labctl.safety import pore
 from labctl.safety.decision import Decision
 from labctl.safety.detectors import POLLS_AHEAD
+from labctl.safety.leaks import cannot_wait
 from labctl.safety.limits import Envelope
 from labctl.safety.modes import DRIVING, Mode
 from labctl.safety.state import AxisState, Motor, SafetyState, floor_of, is_loaded
+from labctl.safety.stroke import is_full
 
 _CALM_FOR = 30.0
 _LAGS_AHEAD = 3
@@ -27,8 +29,13 @@ def protect(decision: Decision) -> None:
     if state.mode not in DRIVING:  # A refill has been interrupted.
         decision.switch_off(*(a for a, line in state.axes.items() if line.isolated and line.driven))
     if state.has("jacket_breach"):
-        decision.switch_off(*(a for a, line in state.axes.items() if line.motor is Motor.WANTED))
+        decision.switch_off(*(a for a, line in state.axes.items() if _would_feed(line)))
         return
+    if cannot_wait(decision.envelope, state):
+        # To wait for the flow from the core to die would lose confining pressure altogether.
+        # It comes down behind the bound that the lag gives.
+        unconfirmed = min(state.core.unconfirmed, state.core.bounds.high)
+        decision.update(core=state.core._replace(unconfirmed=unconfirmed))
     if state.has("confining_lost", "margin"):
         _lower_pore(decision)
         _unload_ram(decision)
@@ -37,6 +44,10 @@ def protect(decision: Decision) -> None:
     _restart(decision)
     if state.ramp is None:
         _end_flush(decision)
+
+
+def _would_feed(line: AxisState) -> bool:
+    return line.motor is Motor.WANTED or (line.known and line.driven and line.flow > 0)
 
 
 def _keep_stopped(decision: Decision) -> None:
@@ -94,7 +105,8 @@ def _lower_pore(decision: Decision) -> None:
     wanted = max(outer.pressure - (max(state.relief_level, needed) if ours else needed), floor)
     regulating = ours and inner.reading.state == "running"
     present = inner.setpoint if regulating else inner.pressure
-    if wanted < present - envelope.guard or wanted == floor < present or inner.flow_cap:
+    lower = wanted < present - envelope.guard or wanted == floor < present or inner.flow_cap
+    if lower and not is_full(envelope, "pore", inner):
         decision.take_from_keypad("pore")
         decision.set_pressure("pore", min(wanted, present), relief=True)
         decision.update(relieved_at=state.time, pores=True)
@@ -138,6 +150,8 @@ def _lower_confining(decision: Decision) -> None:
     if not (outer.known and inner.known and inner.reading) or envelope.axes["confining"].manual:
         return
     if outer.motor is Motor.HALTED or (outer.reading and not outer.reading.remote):
+        return
+    if is_full(envelope, "confining", outer):
         return
     # A reading that has dropped and then stands still may be a false one. Confining pressure
     # follows that only as far as the differential limit demands, and only if fluid is going.

@@ -24,8 +24,9 @@ from labctl.safety.state import (
     has_arrived,
     is_loaded,
 )
-from labctl.safety.stroke import is_moving, is_running_out, is_short
-from labctl.safety.venting import vent
+from labctl.safety.stroke import is_moving, is_nearly_full, is_running_out, is_short
+from labctl.safety.trend import NOISE
+from labctl.safety.venting import keep_drained, vent
 
 _LONGEST_DRAINING = 12 * 3600.0
 _LONGEST_LAGS = 30
@@ -41,7 +42,7 @@ Targets = Mapping[Axis, float]
 
 def advance(decision: Decision) -> None:
     """Send the next increments of the ramp in hand, and note whether it has arrived."""
-    state = decision.state
+    envelope, state = decision.envelope, decision.state
     if state.ramp is None:
         return
     unloading = state.mode is Mode.UNLOADING
@@ -50,11 +51,11 @@ def advance(decision: Decision) -> None:
     if not all(line.known for line in state.axes.values()):
         decision.update_ramp(arrived=False, since=state.time)  # A stale reading halts a ramp.
         return
-    if unloading and awaits_zeroing(decision.envelope, state):
+    if unloading and awaits_zeroing(envelope, state):
         return
     if unloading and "pore" in state.axes:
         inner = state.axes["pore"]
-        loaded = max(inner.pressure, inner.setpoint) > decision.envelope.vented
+        loaded = max(inner.pressure, inner.setpoint) > envelope.vented
         running = inner.reading is not None and inner.reading.state == "running"
         decision.update(pores=state.pores or loaded or (running and not state.has_plan))
     arrived = _advance(decision, state.ramp.goal, unloading)
@@ -77,14 +78,24 @@ def _advance(decision: Decision, goal: Goal, unloading: bool) -> bool:
         return False  # The pumps stay stopped while the vessel cools.
     short = next((a for a in targets if _is_short(envelope, state, a, targets[a], cool)), None)
     decision.update_ramp(short=short)
-    if short is not None and is_moving(envelope, line := state.axes[short]):
-        decision.set_pressure(short, line.pressure)  # The rest of its stroke may not last.
+    if short is not None:
+        _spare_stroke(decision, short)
     if short is not None or _engage(decision, targets) or not cool:
         decision.update_ramp(since=state.time)
         return False
     if not _move(decision, envelope.aim(goal), targets):
         return False
     return wanted is None or heat.bring_to(decision, wanted)
+
+
+def _spare_stroke(decision: Decision, axis: Axis) -> None:
+    """Go no further with a pump that waits for its refill: the rest of its stroke may not last."""
+    envelope, line = decision.envelope, decision.state.axes[axis]
+    unreached = line.pressure < floor_of(envelope, axis, line) - NOISE
+    if unreached and line.driven and line.flow > 0:
+        decision.switch_off(axis)  # It takes no set-point as low as its pressure.
+    elif is_moving(envelope, line):
+        decision.set_pressure(axis, line.pressure)
 
 
 def _targets(envelope: Envelope, state: SafetyState, goal: Goal) -> Targets:
@@ -105,9 +116,27 @@ def _is_short(envelope: Envelope, state: SafetyState, axis: Axis, end: float, mo
     if axis == "pore" and state.ramp is not None and state.ramp.pore_flow is not None:
         return is_short(envelope, axis, line, +1)
     if moving and abs(end - line.pressure) > envelope.axes[axis].tolerance:
-        return is_short(envelope, axis, line, end - line.pressure)
-    spent = line.reading is not None and line.reading.fault in ("empty", "full")
-    return is_running_out(envelope, axis, line) or (spent and line.pressure > envelope.vented)
+        if end < line.pressure and _bears_excess(envelope, state, axis):
+            return is_nearly_full(envelope, axis, line)  # A refill would shut the excess in.
+        # A pump that waits its turn to go up may be filling all the while.
+        filling = is_running_out(envelope, axis, line) and is_nearly_full(envelope, axis, line)
+        return filling or is_short(envelope, axis, line, end - line.pressure)
+    fault = line.reading.fault if line.reading else None
+    spent = fault in ("empty", "full") and line.pressure > envelope.vented
+    # Even the lowest set-point takes some fluid to reach.
+    unable = fault == "empty" and end > line.pressure
+    return spent or unable or is_running_out(envelope, axis, line)
+
+
+def _bears_excess(envelope: Envelope, state: SafetyState, axis: Axis) -> bool:
+    """A fault has left this line above its limit, or the plug above its differential pressure."""
+    assert state.ramp is not None
+    differential = state.pressure("confining") - state.pressure("pore")
+    began = differential if state.ramp.level is None else state.ramp.level
+    # It is brought well under the ceiling, since a shut-in line follows the room's temperature.
+    overloaded = began >= state.ceiling and differential > state.ceiling - envelope.overshoot
+    over = state.pressure(axis) > envelope.axes[axis].limit.value
+    return over or (axis == "confining" and overloaded)
 
 
 def _engage(decision: Decision, targets: Targets) -> bool:
@@ -169,9 +198,12 @@ def _move(decision: Decision, aim: Goal, targets: Targets) -> bool:
     if not going:
         decision.update_ramp(since=state.time)
         return True
+    drained = "pore" in targets and "pore" not in going
     going = _in_turn(state, going)
     if state.has("jacket_breach"):
         vent(decision, going)
+        if drained:
+            keep_drained(decision)
         return False
     if "pore" not in targets and "pore" in state.axes:
         aim = replace(aim, pore=state.axes["pore"].setpoint)

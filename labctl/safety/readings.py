@@ -23,8 +23,11 @@ from labctl.safety.state import (
 )
 from labctl.safety.trend import NOISE, TrendPoint
 
-LEAK_WINDOW: dict[Axis, float] = {"confining": 30.0, "pore": 120.0, "axial": 30.0}
-"""For how long a flow must last to be a leak. Pores take fluid in for longer."""
+LEAK_WINDOW: dict[Axis, float] = {"confining": 27.0, "pore": 110.0, "axial": 27.0}
+"""For how long a flow must last to be a leak. Pores take fluid in for longer.
+
+A trend is thinned, so its window may begin a twelfth of this earlier. The deadlines allow for that.
+"""
 
 _LOWEST_READING = -1e6
 _LONG_GAP = 60.0
@@ -149,6 +152,9 @@ def _follow_core(decision: Decision, before: SafetyState, passed: float) -> None
     pump = Span(min(was.pressure, now), max(was.pressure, now))
     if not inner.known:
         pump = Span(min(pump.low, inner.span.low), max(pump.high, inner.span.high))
+    elif not was.known and now > max(was.pressure, was.setpoint) + envelope.axes["pore"].stray:
+        # It rose out of sight, and the opening of a valve may have let it down again.
+        pump = pump._replace(high=max(now, outer.pressure))
     lag, squeezes = pore.lag_of(envelope, core), is_squeezable(envelope, state)
     stress = _squeezing_stress(envelope, state)
     core = pore.followed(core, lag, passed * steady_line, pump, stress, squeezes)
@@ -166,7 +172,9 @@ def _follow_core(decision: Decision, before: SafetyState, passed: float) -> None
 
 
 def _squeezing_stress(envelope: Envelope, state: SafetyState) -> float:
-    load = axial_stress(envelope, state) if is_loaded(envelope, state) else 0.0
+    """A ram in use counts at any load. At a threshold, noise would add up squeeze upon squeeze."""
+    in_use = "axial" in state.axes and state.axes["axial"].motor is not Motor.FREE
+    load = axial_stress(envelope, state) if in_use or is_loaded(envelope, state) else 0.0
     return state.pressure("confining") + pore.AXIAL_SHARE * load
 
 

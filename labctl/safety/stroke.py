@@ -6,6 +6,8 @@ from labctl.safety.state import AxisState
 RESERVE = 0.05
 """Of the stroke, at either end."""
 
+_LAST_RESERVE = 0.01
+"""What is kept in hand while the rest goes to take an excess off the sample."""
 _LEAST_FLOW = 0.005e-6 / 60
 
 
@@ -17,6 +19,28 @@ def is_short(
     if capacity is None or volume is None:
         return False
     return (volume if direction > 0 else capacity - volume) - needed < RESERVE * capacity
+
+
+def is_nearly_full(envelope: Envelope, axis: Axis, line: AxisState) -> bool:
+    """The pump has used all but the last of its room to take fluid back."""
+    spare = (RESERVE - _LAST_RESERVE) * (envelope.axes[axis].capacity or 0.0)
+    return is_short(envelope, axis, line, -1, -spare)
+
+
+def is_full(envelope: Envelope, axis: Axis, line: AxisState) -> bool:
+    """It can take nothing back. To start it would only sound an alarm, and halt its refill."""
+    tripped = line.reading is not None and line.reading.fault == "full"
+    return tripped and is_nearly_full(envelope, axis, line)
+
+
+def is_emptying(envelope: Envelope, line: AxisState) -> bool:
+    """The pump is empty, or will be within two polls, so its line may fall at any moment."""
+    reading = line.reading
+    if reading is None or not (line.known and line.driven):
+        return False
+    if reading.fault == "empty":
+        return line.pressure > envelope.vented
+    return reading.volume is not None and reading.volume < 2 * envelope.period * line.flow
 
 
 def is_moving(envelope: Envelope, line: AxisState) -> bool:

@@ -73,11 +73,16 @@ class Trend(NamedTuple):
         """After an alarm or a refill, the readings so far say nothing about the next."""
         return Trend(compliance=self.compliance, gas=self.gas)
 
-    def halves(self, window: float) -> tuple[TrendPoint, TrendPoint, TrendPoint] | None:
-        """The first, middle and last point of the latest `window`, once there is a whole one."""
+    def latest(self, window: float) -> "Trend":
+        """With no more points than it takes to span `window`."""
         points = self.points
         while len(points) > 3 and points[-1].time - points[1].time >= window:
             points = points[1:]
+        return self if points is self.points else self._replace(points=points)
+
+    def halves(self, window: float) -> tuple[TrendPoint, TrendPoint, TrendPoint] | None:
+        """The first, middle and last point of the latest `window`, once there is a whole one."""
+        points = self.latest(window).points
         if len(points) < 3 or points[-1].time - points[0].time < window:
             return None
         first, middle, last = points[0], points[len(points) // 2], points[-1]

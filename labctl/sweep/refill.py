@@ -9,6 +9,7 @@ from labctl.control.prompts import Interrupted
 from labctl.events import Note, pressure_text
 from labctl.safety.commands import Isolate, Ramp, Report, WorkIsolated
 from labctl.safety.corridor import matching
+from labctl.safety.leaks import may_be_leaking
 from labctl.safety.limits import Axis, Goal
 from labctl.safety.messages import PumpReading
 from labctl.safety.modes import Mode
@@ -103,6 +104,7 @@ class Refills:
         with context.meanwhile("waiting", f"refilling the {axis} pump"):
             self._await_steady_temperature(axis)
             warning = self._make_room(axis)
+            self._rule_out_leaks()
             context.await_readings()
             message = f"The {axis} pump {why}. Close the valve between it and the vessel.{warning}"
             submit(Isolate(axis, max(context.state.pressure(axis), 0.0), confirmed=False))
@@ -134,6 +136,13 @@ class Refills:
                 context.emit(Note(text=message))
         message = "The temperature still drifts: watch the vessel's own gauges during the refill."
         context.emit(Note(text=message, warning=True))
+
+    def _rule_out_leaks(self) -> None:
+        """If a pump is feeding one, its alarm ends the wait, with every valve still open."""
+        context = self._context
+        context.await_readings()
+        since = context.state.time
+        context.wait(lambda: not may_be_leaking(context.envelope, context.state, since))
 
     def _make_room(self, axis: Axis) -> str:
         """A line that weeps sags while it is shut in. Lower the other first, or warn of it."""

@@ -8,7 +8,7 @@ from labctl.events import Alarm, Prompt
 from labctl.rehearsal import runs
 from labctl.safety.faults import FAULTS
 from labctl.store.journal import read_events
-from tests.engine.striking import HEATER, HOT, PLAN, struck
+from tests.engine.striking import HEATER, HOT, PLAN, dwelling, struck
 
 
 @pytest.mark.parametrize(
@@ -40,6 +40,17 @@ def test_a_pump_near_the_end_of_its_stroke_is_refilled():
     with struck("end_of_stroke") as (rehearsal, controller):
         assert (rehearsal.faults, controller.wait(0).outcome) == ([], "completed")
         assert "Close the valve" in rehearsal.seen(Prompt)[0].text
+
+
+def test_no_valve_is_shut_for_a_refill_while_a_leak_has_yet_to_sound():
+    with dwelling(PLAN.replace("4 min", "20 s")) as (rehearsal, controller):
+        rehearsal.inject("leak", "pore", size="0.5 mL/min")
+        with rehearsal.lab.touching() as world:
+            pump = world.vessel.hydraulics.cylinders["confining"]
+            pump.volume = 0.045 * pump.capacity
+        rehearsal.until_halted(controller, 3600)
+        assert (rehearsal.faults[0], rehearsal.seen(Prompt)) == ("leak", [])
+        assert rehearsal.vessel.hydraulics.state.lines["pore"].connected
 
 
 def test_a_passing_link_fault_is_retried():

@@ -28,6 +28,19 @@ def test_the_seeds_that_release_0_1_0_failed(seed):
     assert trial(seed, direct=True, tidy=True).offences == {}
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(3000706, id="a breach is vented at the differential limit"),
+        pytest.param(3000425, id="a breach opens near room pressure"),
+        pytest.param(3000734, id="the ram leaks after another pump has moved"),
+        pytest.param(3001742, id="an over-pressure is left above a full pore pump"),
+    ],
+)
+def test_seeds_that_have_offended(seed):
+    assert trial(seed, direct=True).offences == {}
+
+
 def judged(rig=None):
     plan = 'dwell = "10 min"\n[[stage]]\nconfining = "12 MPa"\npore = "10 MPa"'
     files = dict(zip((RIG, SAMPLE, PLAN), bench_files(plan, rig), strict=True))

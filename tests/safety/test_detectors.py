@@ -166,10 +166,10 @@ def test_a_link_is_given_twenty_seconds_and_a_good_reading_starts_them_again():
 @pytest.mark.parametrize(
     ("axis", "flow", "seconds", "said"),
     [
-        ("confining", 0.11, 28, "leak on confining: The confining pump feeds 0.11 mL/min more than its pressure accounts for: there is a leak."),
-        ("pore", 0.123, 118, "leak on pore: The pore pump feeds 0.12 mL/min more than its pressure accounts for: there is a leak."),
-        ("confining", -0.11, 28, "over_pressure on confining: The confining pump takes back 0.11 mL/min more than its pressure accounts for."),
-        ("axial", 0.11, 28, "sample_failed on axial: The ram's pump feeds 0.11 mL/min more than its pressure accounts for: the sample is failing, or the ram leaks."),
+        ("confining", 0.11, 26, "leak on confining: The confining pump feeds 0.11 mL/min more than its pressure accounts for: there is a leak."),
+        ("pore", 0.123, 108, "leak on pore: The pore pump feeds 0.12 mL/min more than its pressure accounts for: there is a leak."),
+        ("confining", -0.11, 26, "over_pressure on confining: The confining pump takes back 0.11 mL/min more than its pressure accounts for."),
+        ("axial", 0.11, 26, "sample_failed on axial: The ram's pump feeds 0.11 mL/min more than its pressure accounts for: the sample is failing, or the ram leaks."),
     ],
 )  # fmt: skip
 def test_a_steady_flow_above_leak_flow_sounds_after_its_window(axis, flow, seconds, said):
@@ -229,11 +229,11 @@ def test_what_the_pores_and_the_ram_take_or_give_in_a_ramp_is_no_leak():
     assert ramped((30, 2, None, 8), {"axial": 1.0}, at=(10, 2, 11.5), seconds=40, axial={}) == []
 
 
-@pytest.mark.parametrize(("back", "fault"), [(-0.51, "jacket_breach"), (-0.49, "leak")])
-def test_half_of_the_feed_coming_out_of_the_pores_is_a_breach(back, fault):
+@pytest.mark.parametrize(("back", "seconds", "fault"), [(-0.51, 22, "jacket_breach"), (-0.49, 30, "leak")])  # fmt: skip
+def test_half_of_the_feed_coming_out_of_the_pores_is_a_breach(back, seconds, fault):
     bench = Bench(20, 10)
     bench.feeding = {"confining": 1.0, "pore": back}
-    assert (bench.until_alarm(), bench.faults) == (32, [fault])
+    assert (bench.until_alarm(), bench.faults) == (seconds, [fault])
     assert bench.running == ({"confining", "pore"} if fault == "leak" else set())
 
 

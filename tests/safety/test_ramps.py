@@ -368,7 +368,7 @@ def test_the_rams_reach_leaves_a_slow_core_within_its_bounds():
     assert reaches((20, 10, 0), "axial", (20, 10), (8, 11), SLOW) == (-float("inf"), 14)
     assert reaches((20, 10, 6), "axial", (20, 10), (8, 11), SLOW)[0] == -float("inf")
     assert reaches((20, 0, 15), "axial", (20, 0), (8, 20), SLOW)[0] == -float("inf")
-    assert reaches((20, 10, 15), "axial", (20, 10), (8, 11), TRIAXIAL) == (-float("inf"), 30)
+    assert reaches((20, 10, 15), "axial", (20, 10), (8, 11), TRIAXIAL) == (14, 24)
 
 
 @pytest.mark.parametrize(
