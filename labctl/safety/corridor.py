@@ -5,12 +5,13 @@ differential pressure between those of the two steps, since rock remembers its h
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 from labctl.safety import pore
 from labctl.safety.interlock import safe_range
 from labctl.safety.limits import PUMP_OVERSHOOT, Axis, Envelope, Goal, Span
-from labctl.safety.state import AxisState, SafetyState, is_squeezable
+from labctl.safety.state import AxisState, SafetyState, floor_of, is_loaded, is_squeezable
 
 _QUICK = 0.02
 """A core with a shorter lag than this drains while an increment is being made."""
@@ -93,6 +94,20 @@ def _axial_reach(envelope: Envelope, state: SafetyState, corridor: Corridor, goa
     lowest = pressure - scale * down
     unfelt = lowest <= touching or confining <= ceiling
     return Span(-math.inf if unfelt else lowest, max(pressure, touching) + scale * up)
+
+
+def before_loading(envelope: Envelope, state: SafetyState, goal: Goal) -> Goal:
+    """`goal`, with room in the pores for the squeeze of an idle ram's lowest set-point."""
+    ram, line = envelope.ram, state.axes.get("axial")
+    if ram is None or line is None or line.driven or is_loaded(envelope, state):
+        return goal
+    least = ram.stress(floor_of(envelope, "axial", line), goal.confining)
+    if not (least and goal.axial and goal.pore > envelope.vented):
+        return goal
+    aim = envelope.aim(goal)
+    highest = min(envelope.highest("pore"), aim.confining - envelope.margin_at(aim.confining))
+    lowered = max(highest - pore.AXIAL_SHARE * least, aim.pore - envelope.overshoot / 2, 0.0)
+    return replace(aim, pore=lowered) if lowered < aim.pore else goal
 
 
 _REACHES = {"confining": _confining_reach, "pore": _pore_reach, "axial": _axial_reach}

@@ -9,7 +9,14 @@ from dataclasses import replace
 
 from labctl.events import Note, duration_text, pressure_text
 from labctl.safety import heat, pore
-from labctl.safety.corridor import Corridor, corridor_between, increment, is_seating, reach
+from labctl.safety.corridor import (
+    Corridor,
+    before_loading,
+    corridor_between,
+    increment,
+    is_seating,
+    reach,
+)
 from labctl.safety.decision import Decision
 from labctl.safety.faults import alarm
 from labctl.safety.leaks import slow_breach
@@ -67,6 +74,7 @@ def advance(decision: Decision) -> None:
 
 def _advance(decision: Decision, goal: Goal, unloading: bool) -> bool:
     envelope, state = decision.envelope, decision.state
+    goal = before_loading(envelope, state, goal)
     targets = _targets(envelope, state, goal)
     wanted, now = goal.temperature, state.heater.temperature
     cool = True

@@ -7,7 +7,8 @@ import pytest
 from labctl.safety import commands as c
 from labctl.safety.decide import ALERT_PERIOD, next_period
 from labctl.safety.limits import Span
-from tests.safety.bench import ML, MPA, RAM, Bench, envelope, holding, set_to, switched_off
+from labctl.safety.state import Motor
+from tests.safety.bench import ML, MPA, RAM, Bench, envelope, holding, mpa, set_to, switched_off
 
 AIRY = envelope({"gas": 100 * ML}, {"gas": 10 * ML})
 BREACH = c.Report("jacket_breach", "pore", "it is breached")
@@ -191,6 +192,18 @@ def test_the_ram_steps_no_further_than_even_a_quick_core_has_room_for():
     bench.ramp(11.05, 10, None, 30)
     bench.poll()
     assert 0 < bench.setpoints[2] - 9 * MPA < 0.05 * MPA
+
+
+def test_the_pores_leave_room_for_the_rams_lowest_set_point():
+    rig = envelope(axial={"min_pressure": 0.2 * MPA}, ram=replace(RAM, backing=0.0))
+    bench = holding(11.05, 10, rig=rig)
+    bench.set("axial", state="stopped")
+    bench.change("axial", motor=Motor.FREE)
+    bench.ramp(11.05, 10, None, 1)
+    bench.until(lambda: "axial" in bench.running)
+    assert bench.setpoints[1] <= 9.85 * MPA
+    bench.arrive()
+    assert bench.setpoints == mpa(11.05, 10, 0.5)
 
 
 def test_noise_on_a_ram_that_is_almost_down_does_not_pass_for_a_squeeze():
