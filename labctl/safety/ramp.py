@@ -123,13 +123,16 @@ def _is_short(envelope: Envelope, state: SafetyState, axis: Axis, end: float, mo
     line = state.axes[axis]
     if axis == "pore" and state.ramp is not None and state.ramp.pore_flow is not None:
         return is_short(envelope, axis, line, +1)
+    fault = line.reading.fault if line.reading else None
+    idle = fault == "empty" and not line.driven and line.pressure > envelope.vented
+    if idle and not state.has("leak", "jacket_breach"):
+        return True  # Even on its way down it is first run where it stands, and would trip.
     if moving and abs(end - line.pressure) > envelope.axes[axis].tolerance:
         if end < line.pressure and _bears_excess(envelope, state, axis):
             return is_nearly_full(envelope, axis, line)  # A refill would shut the excess in.
         # A pump that waits its turn to go up may be filling all the while.
         filling = is_running_out(envelope, axis, line) and is_nearly_full(envelope, axis, line)
         return filling or is_short(envelope, axis, line, end - line.pressure)
-    fault = line.reading.fault if line.reading else None
     spent = fault in ("empty", "full") and line.pressure > envelope.vented
     # Even the lowest set-point takes some fluid to reach.
     unable = fault == "empty" and end > line.pressure

@@ -135,6 +135,15 @@ def test_an_empty_pore_pump_does_not_halt_an_unloading():
     assert bench.setpoints == (0, 0)
 
 
+def test_a_pump_that_has_stopped_empty_is_refilled_before_it_is_run_again():
+    bench = holding(20, 10)
+    bench.set("confining", state="stopped", fault="empty", volume=0.0)
+    bench.poll()
+    bench.take(c.Unload())
+    bench.poll()
+    assert (bench.state.ramp.short, bench.running) == ("confining", {"pore"})
+
+
 def test_a_pump_that_cannot_reach_its_lowest_set_point_stops_short_of_empty():
     bench = holding(0.03, rig=envelope({"min_pressure": 0.07 * MPA}, pore=None))
     bench.ramp(5)
