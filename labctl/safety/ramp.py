@@ -128,8 +128,10 @@ def _is_short(envelope: Envelope, state: SafetyState, axis: Axis, end: float, mo
     if idle and not state.has("leak", "jacket_breach"):
         return True  # Even on its way down it is first run where it stands, and would trip.
     if moving and abs(end - line.pressure) > envelope.axes[axis].tolerance:
-        if end < line.pressure and _bears_excess(envelope, state, axis):
-            return is_nearly_full(envelope, axis, line)  # A refill would shut the excess in.
+        # A refill would shut in an excess, or pores that are about to lose their confinement.
+        urgent = state.has("running_dry") or _bears_excess(envelope, state, axis)
+        if end < line.pressure and urgent:
+            return is_nearly_full(envelope, axis, line)
         # A pump that waits its turn to go up may be filling all the while.
         filling = is_running_out(envelope, axis, line) and is_nearly_full(envelope, axis, line)
         return filling or is_short(envelope, axis, line, end - line.pressure)

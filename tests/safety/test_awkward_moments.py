@@ -111,6 +111,14 @@ def test_an_excess_is_taken_off_before_a_full_pump_is_shut_in():
     assert bench.pumps["confining"].volume < 100 * ML
 
 
+def test_pores_are_not_shut_in_for_a_refill_while_the_confining_pump_runs_dry():
+    bench = holding(6, 4)
+    bench.set("pore", volume=96 * ML)
+    bench.take(c.Report("running_dry", "confining", "it will be empty"))
+    bench.arrive()
+    assert bench.setpoints == (0, 0)
+
+
 def test_a_pump_that_fills_while_it_waits_to_go_up_is_refilled_in_time():
     bench = holding(0.5, 0.02, rig=envelope(stated_lag=1e5))
     bench.set("pore", volume=98.9 * ML)
