@@ -228,7 +228,8 @@ def _has_gained(envelope: Envelope, axis: Axis, line: AxisState) -> bool:
     if mark is None:
         return True
     gained = (line.pressure - mark.pressure) * (1 if line.setpoint > line.pressure else -1)
-    if gained < 0 and mark.setpoint == line.setpoint:
+    turned_back = (line.setpoint - mark.setpoint) * (line.pressure - mark.pressure) < 0
+    if gained < 0 and not turned_back:
         passed = (mark.pressure - line.setpoint) * (line.pressure - line.setpoint) < 0
         gained *= -1 if passed else 1  # It has got there, and overshot.
     # The other line may squeeze this one along while its own pump stands still.

@@ -101,6 +101,16 @@ def test_a_pump_that_overshoots_at_the_end_of_a_long_move_has_not_stalled():
     assert bench.faults == []
 
 
+def test_a_pump_that_passes_each_set_point_of_a_ramp_has_not_stalled():
+    bench = holding(20, 10)
+    bench.feeding["confining"] = 0.05
+    for setpoint in (21.5, 23.0, 24.5, 26.0):
+        span = Span(bench.line("confining").pressure, (setpoint + 0.15) * MPA)
+        bench.change("confining", setpoint=setpoint * MPA, expected=span)
+        bench.poll(30, confining=setpoint + 0.07)
+    assert bench.faults == []
+
+
 def test_an_excess_is_taken_off_before_a_full_pump_is_shut_in():
     bench = holding(45, 10)
     bench.set("confining", volume=96 * ML)
