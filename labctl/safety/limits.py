@@ -59,7 +59,7 @@ class AxisLimits:
 
     limit: Limit
     plausible: float
-    """A reading above this is a broken sensor: no relief valve would allow it."""
+    """A reading of the line above this is a broken sensor: no relief valve would allow it."""
     tolerance: float
     rate_up: float
     rate_down: float

@@ -7,7 +7,7 @@ from labctl.safety import pore
 from labctl.safety.channels import gauge_of
 from labctl.safety.decision import Decision
 from labctl.safety.faults import failure_alarm, instrument_name
-from labctl.safety.limits import HEATER, Axis, Envelope, Span
+from labctl.safety.limits import HEATER, Axis, AxisLimits, Envelope, Span
 from labctl.safety.messages import Failure, PumpPoll, PumpReading
 from labctl.safety.modes import Mode
 from labctl.safety.state import (
@@ -56,7 +56,8 @@ def take_poll(decision: Decision, poll: PumpPoll) -> None:
 def _take_pump(decision: Decision, axis: Axis, polled: PumpReading | Failure | None) -> None:
     envelope, line = decision.envelope, decision.state.axes[axis]
     if isinstance(polled, PumpReading):
-        polled = _checked(envelope, axis, polled._replace(pressure=polled.pressure - line.zero))
+        zeroed = polled._replace(pressure=polled.pressure - line.zero)
+        polled = _checked(envelope.axes[axis], zeroed, line.isolated)
     failure = polled if isinstance(polled, Failure) else None
     if decision.persists(f"read {axis}", failure) and failure is not None:
         decision.raise_alarm(failure_alarm(failure, axis, instrument_name(axis)))
@@ -76,11 +77,14 @@ def _take_pump(decision: Decision, axis: Axis, polled: PumpReading | Failure | N
     decision.update(axes={**state.axes, axis: line})
 
 
-def _checked(envelope: Envelope, axis: Axis, reading: PumpReading) -> PumpReading | Failure:
-    limits = envelope.axes[axis]
+def _checked(limits: AxisLimits, reading: PumpReading, isolated: bool) -> PumpReading | Failure:
     if reading.fault == "sensor":
         return Failure("bad_reading", "it reports a fault in its pressure sensor")
-    if not _LOWEST_READING <= reading.pressure <= limits.plausible:
+    highest = limits.plausible
+    if isolated and math.isfinite(limits.rated_pressure):
+        # Its shut valve cuts the pump off from the line's relief valve.
+        highest = max(highest, limits.rated_pressure)
+    if not _LOWEST_READING <= reading.pressure <= highest:
         read, limit = pressure_text(reading.pressure), pressure_text(limits.limit.value)
         return Failure("bad_reading", f"it reads {read}, on a line whose limit is {limit}")
     return reading

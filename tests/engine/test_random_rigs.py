@@ -35,6 +35,7 @@ def test_the_seeds_that_release_0_1_0_failed(seed):
         pytest.param(3000425, id="a breach opens near room pressure"),
         pytest.param(3000734, id="the ram leaks after another pump has moved"),
         pytest.param(3001742, id="an over-pressure is left above a full pore pump"),
+        pytest.param(5004731, id="an isolated pump runs away past the relief valve"),
         pytest.param(5001180, id="a pump passes one set-point after another"),
     ],
 )

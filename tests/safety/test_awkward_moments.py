@@ -111,6 +111,18 @@ def test_a_pump_that_passes_each_set_point_of_a_ramp_has_not_stalled():
     assert bench.faults == []
 
 
+@pytest.mark.parametrize(
+    ("isolated", "reads", "fault"),
+    [(True, 20, "runaway"), (True, 80, "absurd_reading"), (False, 20, "absurd_reading")],
+)
+def test_only_an_isolated_pump_can_truly_pass_its_lines_relief_valve(isolated, reads, fault):
+    bench = holding(8, 3, rig=envelope(pore={"plausible": 10 * MPA}))
+    bench.change("pore", isolated=isolated)
+    bench.set("pore", state="stopped", fault="over_pressure", pressure=reads * MPA)
+    bench.wait(6)
+    assert bench.faults == [fault]
+
+
 def test_an_excess_is_taken_off_before_a_full_pump_is_shut_in():
     bench = holding(45, 10)
     bench.set("confining", volume=96 * ML)
