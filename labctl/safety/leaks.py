@@ -24,7 +24,6 @@ _AT_ITS_CAP = 0.9
 _WINDOWS_TO_TELL = 1.25
 _UNLOADING_ALLOWANCE = 1.5
 _TIME_IN_HAND = 300.0
-_LAST_MOMENT = 60.0
 _PASSING = "confining fluid is coming out through the pore line: the jacket is breached"
 
 
@@ -153,33 +152,18 @@ def may_be_leaking(envelope: Envelope, state: SafetyState, since: float) -> bool
 def running_dry(envelope: Envelope, state: SafetyState) -> str | None:
     """Say so if a leak will empty the confining pump before the pores could be vented."""
     outer = state.axes["confining"]
-    flow = _unexplained(envelope, "confining", outer, +1, LEAK_WINDOW["confining"])
-    if _time_in_hand(envelope, state, flow) > _TIME_IN_HAND:
-        return None
-    assert outer.reading is not None and outer.reading.volume is not None
-    lasts = duration_text(outer.reading.volume / flow)
-    return f"the leak will empty the confining pump in about {lasts}"
-
-
-def cannot_wait(envelope: Envelope, state: SafetyState) -> bool:
-    """A pump that is running dry has only just the fluid left to be unloaded with."""
-    if not state.has("running_dry"):
-        return False
-    return _time_in_hand(envelope, state, state.axes["confining"].flow) < _LAST_MOMENT
-
-
-def _time_in_hand(envelope: Envelope, state: SafetyState, flow: float) -> float:
-    """For how long the confining pump can feed `flow` before the unloading must begin."""
-    outer = state.axes["confining"]
     left = outer.reading.volume if outer.reading and outer.known else None
+    flow = _unexplained(envelope, "confining", outer, +1, LEAK_WINDOW["confining"])
     if left is None or flow <= 0 or state.pressure("pore") <= envelope.vented:
-        return math.inf
+        return None
     unloading = envelope.ramp_time(Goal(outer.pressure, state.pressure("pore")), Goal())
     # The vessel is cooled first, and its fluid shrinks meanwhile.
     excess = max((state.heater.temperature or 0.0) - envelope.unload_temperature, 0.0)
     unloading += excess / envelope.temperature_rate + 3 * pore.lag_of(envelope, state.core)
     shrinking = excess * envelope.axes["confining"].expansion
-    return (left - shrinking) / flow - _UNLOADING_ALLOWANCE * unloading
+    if (left - shrinking) / flow > _UNLOADING_ALLOWANCE * unloading + _TIME_IN_HAND:
+        return None
+    return f"the leak will empty the confining pump in about {duration_text(left / flow)}"
 
 
 def feeding_alarm(axis: Axis, what: str) -> Alarm:

@@ -3,7 +3,6 @@
 from labctl.safety import pore
 from labctl.safety.decision import Decision
 from labctl.safety.detectors import POLLS_AHEAD
-from labctl.safety.leaks import cannot_wait
 from labctl.safety.limits import Envelope
 from labctl.safety.modes import DRIVING, Mode
 from labctl.safety.state import AxisState, Motor, SafetyState, floor_of, is_loaded
@@ -31,11 +30,6 @@ def protect(decision: Decision) -> None:
     if state.has("jacket_breach"):
         decision.switch_off(*(a for a, line in state.axes.items() if _would_feed(line)))
         return
-    if cannot_wait(decision.envelope, state):
-        # To wait for the flow from the core to die would lose confining pressure altogether.
-        # It comes down behind the bound that the lag gives.
-        unconfirmed = min(state.core.unconfirmed, state.core.bounds.high)
-        decision.update(core=state.core._replace(unconfirmed=unconfirmed))
     if state.has("confining_lost", "margin"):
         _lower_pore(decision)
         _unload_ram(decision)

@@ -196,15 +196,15 @@ def test_a_line_is_watched_closely_as_a_leak_empties_its_pump():
     assert next_period(bench.rig, bench.state) == ALERT_PERIOD
 
 
-@pytest.mark.parametrize(("left", "waits"), [(8.0, True), (3.0, False)])
-def test_a_pump_about_to_run_dry_waits_no_longer_for_the_cores_flow(left, waits):
+@pytest.mark.parametrize("left", [8.0, 3.0])
+def test_a_pump_about_to_run_dry_still_waits_for_the_cores_flow(left):
     bench = holding(6, 4)
     bench.feeding = {"confining": 1.0, "pore": -0.02}
     bench.set("confining", volume=left * ML)
     bench.change(pores=True, core=bench.state.core._replace(unconfirmed=5.5 * MPA, drainage=None))
     bench.take(c.Report("running_dry", "confining", "it will be empty"))
     bench.wait(20)
-    assert (bench.setpoints[0] > 5.9 * MPA) == waits
+    assert bench.setpoints[0] > 5.9 * MPA
 
 
 def test_a_flush_that_sags_past_the_differential_limit_lowers_confining_pressure():
