@@ -23,7 +23,7 @@ from labctl.rehearsal import bench_files, rehearse, runs
 from labctl.rehearsal.trials import TrialResult, trial
 from labctl.safety.commands import GoTo, Stop
 
-FIRST_SEED = 5_005_000
+FIRST_SEED = 5_011_000
 """Lower seeds have been used to find and mend defects."""
 
 _WAVES = ("vp_m_s", "vs1_m_s", "vs2_m_s")

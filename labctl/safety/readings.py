@@ -57,7 +57,7 @@ def _take_pump(decision: Decision, axis: Axis, polled: PumpReading | Failure | N
     envelope, line = decision.envelope, decision.state.axes[axis]
     if isinstance(polled, PumpReading):
         zeroed = polled._replace(pressure=polled.pressure - line.zero)
-        polled = _checked(envelope.axes[axis], zeroed, line.isolated)
+        polled = _checked(envelope.axes[axis], line, zeroed)
     failure = polled if isinstance(polled, Failure) else None
     if decision.persists(f"read {axis}", failure) and failure is not None:
         decision.raise_alarm(failure_alarm(failure, axis, instrument_name(axis)))
@@ -77,17 +77,23 @@ def _take_pump(decision: Decision, axis: Axis, polled: PumpReading | Failure | N
     decision.update(axes={**state.axes, axis: line})
 
 
-def _checked(limits: AxisLimits, reading: PumpReading, isolated: bool) -> PumpReading | Failure:
+def _checked(limits: AxisLimits, line: AxisState, reading: PumpReading) -> PumpReading | Failure:
     if reading.fault == "sensor":
         return Failure("bad_reading", "it reports a fault in its pressure sensor")
-    highest = limits.plausible
-    if isolated and math.isfinite(limits.rated_pressure):
-        # Its shut valve cuts the pump off from the line's relief valve.
-        highest = max(highest, limits.rated_pressure)
-    if not _LOWEST_READING <= reading.pressure <= highest:
+    if not _LOWEST_READING <= reading.pressure <= _most_believed(limits, line, reading):
         read, limit = pressure_text(reading.pressure), pressure_text(limits.limit.value)
         return Failure("bad_reading", f"it reads {read}, on a line whose limit is {limit}")
     return reading
+
+
+def _most_believed(limits: AxisLimits, line: AxisState, reading: PumpReading) -> float:
+    """A shut valve cuts a pump off from the line's relief valve, so only its trip stops it."""
+    if not line.isolated or math.isinf(limits.rated_pressure):
+        return limits.plausible
+    # The trip is cleared before the pump has been brought down again.
+    last = line.reading.pressure if line.reading else 0.0
+    reached = math.inf if reading.fault == "over_pressure" else last + limits.stray
+    return max(limits.plausible, min(reached, limits.rated_pressure))
 
 
 def _connected(

@@ -123,6 +123,18 @@ def test_only_an_isolated_pump_can_truly_pass_its_lines_relief_valve(isolated, r
     assert bench.faults == [fault]
 
 
+@pytest.mark.parametrize(("trip", "believed"), [("over_pressure", True), (None, False)])
+def test_an_isolated_pump_is_believed_above_its_line_only_once_it_has_tripped(trip, believed):
+    bench = holding(8, 3, rig=envelope(pore={"plausible": 10 * MPA}))
+    bench.change("pore", isolated=True)
+    bench.set("pore", fault=trip)
+    bench.poll(pore=20)
+    bench.set("pore", fault=None)
+    for pressure in (19, 17, 15):
+        bench.poll(pore=pressure)
+    assert ("absurd_reading" not in bench.faults) == believed
+
+
 def test_an_excess_is_taken_off_before_a_full_pump_is_shut_in():
     bench = holding(45, 10)
     bench.set("confining", volume=96 * ML)
