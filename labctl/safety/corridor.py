@@ -5,12 +5,13 @@ differential pressure between those of the two steps, since rock remembers its h
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 from labctl.safety import pore
 from labctl.safety.interlock import safe_range
 from labctl.safety.limits import PUMP_OVERSHOOT, Axis, Envelope, Goal, Span
-from labctl.safety.state import AxisState, SafetyState
+from labctl.safety.state import AxisState, SafetyState, floor_of, is_loaded, is_squeezable
 
 _QUICK = 0.02
 """A core with a shorter lag than this drains while an increment is being made."""
@@ -45,17 +46,13 @@ def reach(
     return Span(max(safe.low, own.low), min(safe.high, own.high))
 
 
-def _squeezes(envelope: Envelope, state: SafetyState) -> bool:
-    return state.pores and not envelope.by_hand
-
-
 def _pore_reach(envelope: Envelope, state: SafetyState, corridor: Corridor, goal: Goal) -> Span:
     outer = state.axes["confining"]
     span = outer.span
     highest = span.low - corridor.floor
     if goal.pore <= envelope.vented:
         highest = span.low + envelope.tolerance
-    if _squeezes(envelope, state) and pore.lag_of(envelope, state.core) > _QUICK:
+    if is_squeezable(envelope, state) and pore.lag_of(envelope, state.core) > _QUICK:
         # Room is left for the squeeze on its way, and for half of that still to be made.
         sent = span.high - span.low - envelope.tolerance
         coming = max(sent, (goal.confining - outer.setpoint) / 2, 0.0)
@@ -84,9 +81,9 @@ def _confining_reach(
 
 
 def _axial_reach(envelope: Envelope, state: SafetyState, corridor: Corridor, goal: Goal) -> Span:
-    """Until they drain, wet pores follow a change of load."""
+    """Wet pores follow a change of load. A ram is so abrupt that those of a quick core do too."""
     ram, core, confining = envelope.ram, state.core.bounds, state.pressure("confining")
-    if ram is None or not _squeezes(envelope, state) or pore.lag_of(envelope, state.core) <= _QUICK:
+    if ram is None or not is_squeezable(envelope, state):
         return Span(-math.inf, math.inf)
     seated = min(confining - envelope.margin_at(confining), envelope.highest("pore"))
     up = max(seated, envelope.vented) - core.high
@@ -99,12 +96,26 @@ def _axial_reach(envelope: Envelope, state: SafetyState, corridor: Corridor, goa
     return Span(-math.inf if unfelt else lowest, max(pressure, touching) + scale * up)
 
 
+def before_loading(envelope: Envelope, state: SafetyState, goal: Goal) -> Goal:
+    """`goal`, with room in the pores for the squeeze of an idle ram's lowest set-point."""
+    ram, line = envelope.ram, state.axes.get("axial")
+    if ram is None or line is None or line.driven or is_loaded(envelope, state):
+        return goal
+    least = ram.stress(floor_of(envelope, "axial", line), goal.confining)
+    if not (least and goal.axial and goal.pore > envelope.vented):
+        return goal
+    aim = envelope.aim(goal)
+    highest = min(envelope.highest("pore"), aim.confining - envelope.margin_at(aim.confining))
+    lowered = max(highest - pore.AXIAL_SHARE * least, aim.pore - envelope.overshoot / 2, 0.0)
+    return replace(aim, pore=lowered) if lowered < aim.pore else goal
+
+
 _REACHES = {"confining": _confining_reach, "pore": _pore_reach, "axial": _axial_reach}
 
 
 def _room_to_squeeze(envelope: Envelope, state: SafetyState) -> float:
     """Until they drain, wet pores may take all of a rise in confining pressure."""
-    if not _squeezes(envelope, state):
+    if not is_squeezable(envelope, state):
         return math.inf
     pump, confining = state.axes["pore"].span.high, state.pressure("confining")
     inside = max(state.core.bounds.high, pump)

@@ -7,7 +7,7 @@ from labctl.safety import pore
 from labctl.safety.channels import gauge_of
 from labctl.safety.decision import Decision
 from labctl.safety.faults import failure_alarm, instrument_name
-from labctl.safety.limits import HEATER, Axis, Envelope, Span
+from labctl.safety.limits import HEATER, Axis, AxisLimits, Envelope, Span
 from labctl.safety.messages import Failure, PumpPoll, PumpReading
 from labctl.safety.modes import Mode
 from labctl.safety.state import (
@@ -17,13 +17,17 @@ from labctl.safety.state import (
     axial_stress,
     has_arrived,
     is_loaded,
+    is_squeezable,
     is_vented,
     may_need_zeroing,
 )
 from labctl.safety.trend import NOISE, TrendPoint
 
-LEAK_WINDOW: dict[Axis, float] = {"confining": 30.0, "pore": 120.0, "axial": 30.0}
-"""For how long a flow must last to be a leak. Pores take fluid in for longer."""
+LEAK_WINDOW: dict[Axis, float] = {"confining": 27.0, "pore": 110.0, "axial": 27.0}
+"""For how long a flow must last to be a leak. Pores take fluid in for longer.
+
+A trend is thinned, so its window may begin a twelfth of this earlier. The deadlines allow for that.
+"""
 
 _LOWEST_READING = -1e6
 _LONG_GAP = 60.0
@@ -42,17 +46,18 @@ def take_poll(decision: Decision, poll: PumpPoll) -> None:
     for axis, reading in poll.pumps.items():
         _take_pump(decision, axis, reading)
     _follow_core(decision, before, passed)
-    if before.polls == before.order == 0 and is_vented(envelope, decision.state):
-        # Whatever an earlier process latched, someone has since let the pressure off.
-        decision.update(latches=(), mode=Mode.HELD if before.has_plan else Mode.IDLE)
     if before.polls == 0 and is_vented(envelope, decision.state):
         decision.update(was_driven=False)
+        if before.order == 0:
+            # Whatever an earlier process latched, someone has since let the pressure off.
+            decision.update(latches=(), mode=Mode.HELD if before.has_plan else Mode.IDLE)
 
 
 def _take_pump(decision: Decision, axis: Axis, polled: PumpReading | Failure | None) -> None:
     envelope, line = decision.envelope, decision.state.axes[axis]
     if isinstance(polled, PumpReading):
-        polled = _checked(envelope, axis, polled._replace(pressure=polled.pressure - line.zero))
+        zeroed = polled._replace(pressure=polled.pressure - line.zero)
+        polled = _checked(envelope.axes[axis], line, zeroed)
     failure = polled if isinstance(polled, Failure) else None
     if decision.persists(f"read {axis}", failure) and failure is not None:
         decision.raise_alarm(failure_alarm(failure, axis, instrument_name(axis)))
@@ -72,14 +77,23 @@ def _take_pump(decision: Decision, axis: Axis, polled: PumpReading | Failure | N
     decision.update(axes={**state.axes, axis: line})
 
 
-def _checked(envelope: Envelope, axis: Axis, reading: PumpReading) -> PumpReading | Failure:
-    limits = envelope.axes[axis]
+def _checked(limits: AxisLimits, line: AxisState, reading: PumpReading) -> PumpReading | Failure:
     if reading.fault == "sensor":
         return Failure("bad_reading", "it reports a fault in its pressure sensor")
-    if not _LOWEST_READING <= reading.pressure <= limits.plausible:
+    if not _LOWEST_READING <= reading.pressure <= _most_believed(limits, line, reading):
         read, limit = pressure_text(reading.pressure), pressure_text(limits.limit.value)
         return Failure("bad_reading", f"it reads {read}, on a line whose limit is {limit}")
     return reading
+
+
+def _most_believed(limits: AxisLimits, line: AxisState, reading: PumpReading) -> float:
+    """A shut valve cuts a pump off from the line's relief valve, so only its trip stops it."""
+    if not line.isolated or math.isinf(limits.rated_pressure):
+        return limits.plausible
+    # The trip is cleared before the pump has been brought down again.
+    last = line.reading.pressure if line.reading else 0.0
+    reached = math.inf if reading.fault == "over_pressure" else last + limits.stray
+    return max(limits.plausible, min(reached, limits.rated_pressure))
 
 
 def _connected(
@@ -148,7 +162,10 @@ def _follow_core(decision: Decision, before: SafetyState, passed: float) -> None
     pump = Span(min(was.pressure, now), max(was.pressure, now))
     if not inner.known:
         pump = Span(min(pump.low, inner.span.low), max(pump.high, inner.span.high))
-    lag, squeezes = pore.lag_of(envelope, core), state.pores and not envelope.by_hand
+    elif not was.known and now > max(was.pressure, was.setpoint) + envelope.axes["pore"].stray:
+        # It rose out of sight, and the opening of a valve may have let it down again.
+        pump = pump._replace(high=max(now, outer.pressure))
+    lag, squeezes = pore.lag_of(envelope, core), is_squeezable(envelope, state)
     stress = _squeezing_stress(envelope, state)
     core = pore.followed(core, lag, passed * steady_line, pump, stress, squeezes)
     if steady_line and lag < passed / 20:
@@ -156,7 +173,7 @@ def _follow_core(decision: Decision, before: SafetyState, passed: float) -> None
     at_rest = all(line.set_at < before.time for line in state.axes.values())
     at_rest &= inner.known and inner.flow_cap is None and has_arrived(envelope, "pore", inner)
     core = pore.watched(core, state.time, now, inner.delivered if at_rest else None)
-    if envelope.by_hand or not state.pores:
+    if not squeezes:
         core = core._replace(unconfirmed=now)  # No pump is metering the flow.
     loaded = core.highest > envelope.vented and not may_need_zeroing(envelope, state)
     if loaded != core.was_loaded and (loaded or is_vented(envelope, state)):
@@ -165,7 +182,9 @@ def _follow_core(decision: Decision, before: SafetyState, passed: float) -> None
 
 
 def _squeezing_stress(envelope: Envelope, state: SafetyState) -> float:
-    load = axial_stress(envelope, state) if is_loaded(envelope, state) else 0.0
+    """A ram in use counts at any load. At a threshold, noise would add up squeeze upon squeeze."""
+    in_use = "axial" in state.axes and state.axes["axial"].motor is not Motor.FREE
+    load = axial_stress(envelope, state) if in_use or is_loaded(envelope, state) else 0.0
     return state.pressure("confining") + pore.AXIAL_SHARE * load
 
 

@@ -9,6 +9,7 @@ from labctl.control.prompts import Interrupted
 from labctl.events import Note, pressure_text
 from labctl.safety.commands import Isolate, Ramp, Report, WorkIsolated
 from labctl.safety.corridor import matching
+from labctl.safety.leaks import may_be_leaking
 from labctl.safety.limits import Axis, Goal
 from labctl.safety.messages import PumpReading
 from labctl.safety.modes import Mode
@@ -17,12 +18,13 @@ from labctl.safety.stroke import RESERVE
 from labctl.sweep.context import RunContext, StepFailed
 from labctl.sweep.volumes import Demand, demand_of
 
+STEADY_DRIFT = 0.02
+"""Kelvin in a minute."""
+LONGEST_DRIFT = 30
+"""Minutes."""
+
 _POLL = 2.0
 _PATIENCE = 120.0
-_STEADY = 0.02
-"""Kelvin in a minute."""
-_LONGEST_DRIFT = 30
-"""Minutes."""
 _PROBE = 0.3e6
 _ISOLATED = 0.6
 """A pump that takes back less than this share of what its line did is shut off from the line."""
@@ -102,6 +104,7 @@ class Refills:
         with context.meanwhile("waiting", f"refilling the {axis} pump"):
             self._await_steady_temperature(axis)
             warning = self._make_room(axis)
+            self._rule_out_leaks()
             context.await_readings()
             message = f"The {axis} pump {why}. Close the valve between it and the vessel.{warning}"
             submit(Isolate(axis, max(context.state.pressure(axis), 0.0), confirmed=False))
@@ -123,16 +126,23 @@ class Refills:
         loaded = any(line.pressure > envelope.vented for line in context.state.axes.values())
         if envelope.heater != "automatic" or not loaded:
             return
-        for minute in range(_LONGEST_DRIFT):
+        for minute in range(LONGEST_DRIFT):
             before = context.state.heater.temperature or 0.0
             context.sleep(60.0)
-            if abs((context.state.heater.temperature or 0.0) - before) <= _STEADY:
+            if abs((context.state.heater.temperature or 0.0) - before) <= STEADY_DRIFT:
                 return
             if not minute:
                 message = f"The {axis} pump will be refilled once the temperature is steady."
                 context.emit(Note(text=message))
         message = "The temperature still drifts: watch the vessel's own gauges during the refill."
         context.emit(Note(text=message, warning=True))
+
+    def _rule_out_leaks(self) -> None:
+        """If a pump is feeding one, its alarm ends the wait, with every valve still open."""
+        context = self._context
+        context.await_readings()
+        since = context.state.time
+        context.wait(lambda: not may_be_leaking(context.envelope, context.state, since))
 
     def _make_room(self, axis: Axis) -> str:
         """A line that weeps sags while it is shut in. Lower the other first, or warn of it."""
