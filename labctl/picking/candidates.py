@@ -31,7 +31,10 @@ class Candidates:
     """False if the trace alone gives too little cause to think that it holds a wave."""
 
     def log_odds_near(self, time: float, period: float) -> Array:
-        """That a time is on the right arrival, and that it is then on the right cycle."""
+        """That a time is on the right arrival, and that it is then on the right cycle.
+
+        A third entry is the chance that the wave is at any nominee, which is what they are worth.
+        """
         onsets, periods, chances = self.nominees
         apart = np.abs(onsets - time)
         # A much shorter pulse is another one, and has a reach of its own.
@@ -39,7 +42,7 @@ class Candidates:
         near = 1 / (1 + (apart / reach) ** 8) @ chances
         arrival = (apart < 1.5 * period) @ chances
         shares = np.clip([arrival, near / (arrival + 1e-30)], 1e-6, 1 - 1e-6)
-        return np.asarray(np.log(shares / (1 - shares)))
+        return np.append(np.log(shares / (1 - shares)), chances.sum() + 1e-30)
 
     def supported(self, other: "Candidates", delay: float, settings: PickerSettings) -> Self:
         """With better odds wherever the other S wave, made later by `delay`, may begin too."""

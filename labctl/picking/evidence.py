@@ -12,7 +12,7 @@ from labctl.picking.candidates import Candidates
 from labctl.picking.crosstalk import LONGEST_PULSE
 from labctl.picking.detectors import PlaceGrid, nominate
 from labctl.picking.likelihood import OFFSETS, ShapeFit, mixture
-from labctl.picking.scales import Places, Scales
+from labctl.picking.scales import CYCLE, Places, Scales
 from labctl.picking.search import ZERO_POISSON, Search
 from labctl.picking.settings import PickerSettings
 from labctl.picking.signal import Array
@@ -20,8 +20,8 @@ from labctl.picking.terms import FirstToCome, p_terms, s_terms, shape_terms, wei
 
 _MERGED = 128
 """Nominees. The rest have no chance to speak of."""
-_PLAIN = 20.0
-"""A rise that noise does not reach. A trace with one is picked, whatever its shape."""
+_PLAIN = 4.5
+"""A salience that noise does not reach. A trace with one is picked, whatever its shape."""
 _FAINT = 12.0
 """In log odds below `detection`: how faint a wave may be that its neighbour vouches for."""
 _ECHO = 0.001
@@ -50,7 +50,8 @@ def _within(grid: PlaceGrid, search: Search, settings: PickerSettings) -> Candid
     score = weighted(shape_terms(fit, False) | p_terms(places, grid), settings)
     # After a sure P, an S that is buried in coda still deserves a flagged pick.
     buried = search.p_travel and grid.size.max() > _BUSY * grid.scales.white
-    salience = np.minimum(places.rise, places.size / grid.scales.quietest()[places.level])
+    salience = np.minimum(3 * places.rise, places.size / grid.scales.quietest()[places.level])
+    salience *= places.lead >= 2 * CYCLE
     margin = float(np.logaddexp.reduce(score)) - settings.detection
     detected = bool(buried or salience.max() > _PLAIN or margin > 0)
     if not detected and margin < -_FAINT:
@@ -88,7 +89,7 @@ def _earlier_swing(grid: PlaceGrid, search: Search, onset: Array, period: Array)
     alike = (scale < 2 * period) & (period < 2 * scale) & (start + 3 * scale < onset)
     # The drive's own crosstalk is no rival.
     alike &= (start > onset / 4) & (start > np.maximum(search.earliest, 1.5 * scale))
-    too_soon = (start + scale < search.earliest) & (rise > _PLAIN / 3) & (not search.shear)
+    too_soon = (start + scale < search.earliest) & (rise > 1.5 * _PLAIN) & (not search.shear)
     return np.asarray((swing * np.maximum(alike, too_soon / 3)).max(axis=1, initial=0))
 
 

@@ -89,12 +89,12 @@ def confidences(
 ) -> list[float]:
     """From the odds that each trace alone gives its pick, to the chance that the pick is right.
 
-    `log_odds` are those of the right arrival, and of the right cycle in it. Like traces repeat each
-    other's faults, so they are averaged and not added. The cycle of S is surer the more periods it
-    took: close to its source, it has yet to part from the others.
+    `log_odds` come from `Candidates.log_odds_near`. Like traces repeat each other's faults, so
+    they are averaged and not added. The cycle of S is surer the more periods it took: close to its
+    source, it has yet to part from the others.
     """
     joins = [choice.join for choice in choices[1:]]
-    own = np.array([[*pair, 1.0] for pair in log_odds])
+    own = np.array([[arrival * worth, cycle * worth, worth] for arrival, cycle, worth in log_odds])
     arrival, cycle, support = (
         _carried(own, joins) + _carried(own[::-1], joins[::-1])[::-1] - own
     ).T

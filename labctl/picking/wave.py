@@ -225,10 +225,11 @@ class WaveSweep:
 
 
 def _disputed(time: float, found: Candidates, choice: Choice, settings: PickerSettings) -> bool:
-    """The lobe is ruled out, timing has left it, or the trace alone is sure of another place."""
+    """The lobe is ruled out, timing has left it, or the trace is sure of another place or none."""
     best = choice.order[0]
     apart = np.abs(found.onset - time) / (settings.same_lobe * found.period)
     overruled = best != 0 and apart[0] > 1 and found.chances[0] > settings.sure
+    overruled = overruled or found.nominees[2].sum() < 1 - settings.sure
     return bool(not found.possible[best] or apart[best] > 1 or overruled)
 
 

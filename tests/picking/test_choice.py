@@ -72,6 +72,14 @@ def test_a_weak_p_is_not_passed_over_for_a_loud_wave(weak):
     assert (pick.time, pick.sure) == (pytest.approx(12e-6, abs=50e-9), True)
 
 
+def test_an_s_that_swells_out_of_the_noise_is_offered_and_not_declined():
+    cycles = np.arange(1200) / 100
+    swell = np.sin(2 * np.pi * cycles) * np.exp(-(((cycles - 8) / 1.8) ** 2))
+    volts = swell + np.random.default_rng(0).normal(0, 0.05, len(cycles))
+    pick = pick_trace(Trace(volts, 0.0, 1e-6), "s1")
+    assert 300e-6 < pick.time < 750e-6 and not pick.sure
+
+
 def test_a_pulse_that_moves_a_little_is_not_crosstalk():
     onsets = [10.0, 10.005, 10.01, 10.06, 10.15]
     traces = [summed((us, 0.3), (3 * us, 1), seed=n) for n, us in enumerate(onsets)]
