@@ -165,27 +165,22 @@ def simulate(name: str, seed: int, steps: int = 5, split: bool = False) -> Simul
     pace = draw(random, (0.003, 0.05))
     slower = np.exp(np.cumsum(random.normal(0, pace, steps)))
     stretches = slower, slower * np.exp(np.cumsum(random.normal(0, pace / 2, steps)))
-    leak = draw(random, family.leak) * random.choice([-1, 1])
-    clean: dict[Wave, list[tuple[np.ndarray, float]]] = {"p": [], "s1": [], "s2": []}
-    slow, other_leak = 0.0, 0.0
-    if split:
-        slow = 1 + draw(random, (0.003, 0.06))
-        other_leak = draw(random, family.leak) * random.choice([-1, 1])
+    shear: dict[Wave, tuple[float, float]] = {}
+    for wave in ("s1", "s2") if split else ("s1",):
+        slow = 1 + draw(random, (0.003, 0.06)) if wave == "s2" else 1
+        shear[wave] = slow, draw(random, family.leak) * random.choice([-1, 1])
+    clean: dict[Wave, list[tuple[np.ndarray, float]]] = {wave: [] for wave in ("p", *shear)}
     for step in range(steps):
         q = specimen.q / slower[step] ** 3
         p, tp = specimen.wave(0, stretches[0][step], q)
         clean["p"].append((p * (random.choice([-1, 1]) if family.bench == "laser" else 1), tp))
         if family.bench != "laser":
-            s, ts = specimen.wave(1, stretches[1][step], q)
-            clean["s1"].append((s + leak * p / np.abs(p).max(), ts))
-            if split:
+            for wave, (slow, leak) in shear.items():
                 s, ts = specimen.wave(1, slow * stretches[1][step], q)
-                clean["s2"].append((s + other_leak * p / np.abs(p).max(), ts))
+                clean[wave].append((s + leak * p / np.abs(p).max(), ts))
     gains = np.exp(np.cumsum(random.normal(0, 0.2, steps))) * random.choice([-1, 1])
     known: dict[Wave, list[Known]] = {}
-    for wave in {"laser": ["p"], "bender": ["s1"]}.get(
-        family.bench, ["p", "s1", "s2"][: 2 + split]
-    ):
+    for wave in {"laser": ["p"], "bender": ["s1"]}.get(family.bench, clean):
         last = max(time for _, time in clean[wave])
         end = min(max(last * draw(random, (1.3, 4)), last + 3), specimen.span) * period
         scope = _Scope(family.bench, period, min(t for _, t in clean["p"]) * period, end, random)
