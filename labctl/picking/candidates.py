@@ -1,7 +1,7 @@
 """The few distinct places in one trace where a wave may begin, and how likely each is."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -9,6 +9,14 @@ from labctl.picking.arrival import FirstLobe
 from labctl.picking.repair import Mask
 from labctl.picking.settings import PickerSettings
 from labctl.picking.signal import Array
+
+
+class Nominees(NamedTuple):
+    """Every place that a detector named, before they were merged."""
+
+    onset: Array
+    period: Array
+    chances: Array
 
 
 @dataclass(frozen=True)
@@ -25,8 +33,7 @@ class Candidates:
     """They add up to less than 1, and the rest is "none of them"."""
     possible: Mask
     """False where the length, a hint or an earlier swing speaks against the place."""
-    nominees: tuple[Array, Array, Array]
-    """The onset, period and chance of every nominee."""
+    nominees: Nominees
     detected: bool
     """False if the trace alone gives too little cause to think that it holds a wave."""
 
@@ -54,9 +61,12 @@ class Candidates:
             raised = chances * np.exp(settings.shear_agreement * support)
             return np.asarray(raised / (raised.sum() + max(1 - chances.sum(), 0)))
 
-        onsets, periods, chances = self.nominees
-        nominees = onsets, periods, odds(onsets, chances)
+        nominees = self.nominees._replace(chances=odds(self.nominees.onset, self.nominees.chances))
         return replace(self, chances=odds(self.onset, self.chances), nominees=nominees)
+
+    def apart_from(self, time: float, settings: PickerSettings) -> Mask:
+        """The candidates that are not on the same lobe as a time."""
+        return np.abs(self.onset - time) > settings.same_lobe * self.period
 
     def lobe(self, number: int) -> FirstLobe:
         columns = self.onset, self.crest, self.period, self.sign

@@ -10,21 +10,22 @@ from labctl.picking.signal import Array, summits
 
 _AROUND = np.arange(-10, 5)
 """In samples about a detector's peak. The first break is mostly before it."""
+_LEAD, _LEFT = CYCLE // 2, 3 * CYCLE // 4
+"""The samples that a pulse needs before its onset, and after it."""
 
 
 class PlaceGrid(Places):
     """Every second place of every level, except where a pulse would have no room."""
 
     def __init__(self, scales: Scales) -> None:
-        spans = zip(scales.starts + CYCLE // 2, scales.ends - 3 * CYCLE // 4, strict=True)
+        spans = zip(scales.starts + _LEAD, scales.ends - _LEFT, strict=True)
         super().__init__(scales, np.concatenate([np.arange(*span, 2) for span in spans]))
 
     def loudest_by(self, times: Array) -> Array:
         """The greatest loudness, or 0, of the places whose size was measured by each time."""
         t0, step, count = self.scales.t0, self.scales.steps[0], self.scales.ends[0]
         ends, wanted = (
-            np.clip((own - t0) / step, 0, count - 1).astype(np.intp)
-            for own in (self.onset + 1.5 * self.period, times)
+            np.clip((own - t0) / step, 0, count - 1).astype(np.intp) for own in (self.end, times)
         )
         most = np.zeros(count)
         np.maximum.at(most, ends, self.loudness)
@@ -39,7 +40,7 @@ def odd_ratio(vp_vs: Array, settings: PickerSettings) -> Array:
 def _allowed(places: Places, search: Search) -> Mask:
     slack = places.period / 4
     within = (places.onset > search.earliest - slack) & (places.onset < search.latest + slack)
-    return np.asarray(within & (places.lead >= CYCLE // 2) & (places.left >= 3 * CYCLE // 4))
+    return np.asarray(within & (places.lead >= _LEAD) & (places.left >= _LEFT))
 
 
 def nominate(grid: PlaceGrid, search: Search, settings: PickerSettings) -> Places | None:

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from labctl.picking.candidates import Candidates
+from labctl.picking.candidates import Candidates, Nominees
 from labctl.picking.crosstalk import LONGEST_PULSE
 from labctl.picking.detectors import PlaceGrid, nominate
 from labctl.picking.likelihood import OFFSETS, ShapeFit, mixture
@@ -50,7 +50,7 @@ def _within(grid: PlaceGrid, search: Search, settings: PickerSettings) -> Candid
     score = weighted(shape_terms(fit, False) | p_terms(places, grid), settings)
     # After a sure P, an S that is buried in coda still deserves a flagged pick.
     buried = search.p_travel and grid.size.max() > _BUSY * grid.scales.white
-    salience = np.minimum(3 * places.rise, places.size / grid.scales.quietest()[places.level])
+    salience = np.minimum(3 * places.rise, places.size / grid.scales.quietest[places.level])
     salience *= places.lead >= 2 * CYCLE
     margin = float(np.logaddexp.reduce(score)) - settings.detection
     detected = bool(buried or salience.max() > _PLAIN or margin > 0)
@@ -62,8 +62,10 @@ def _within(grid: PlaceGrid, search: Search, settings: PickerSettings) -> Candid
     else:
         score = FirstToCome(places)(score)
     odds = np.exp(np.clip(score, -200, 200))
-    nominees = places.onset, places.period, odds / (1 + odds.sum())
-    chances, onset, crest, period, sign, size, rise = _merged(places, fit, nominees[2], settings)
+    nominees = Nominees(places.onset, places.period, odds / (1 + odds.sum()))
+    chances, onset, crest, period, sign, size, rise = _merged(
+        places, fit, nominees.chances, settings
+    )
     rival = _earlier_swing(grid, search, onset, period) / size
     chances = np.where(rival > 1, chances * _ECHO, chances)
     order = np.argsort(-chances)

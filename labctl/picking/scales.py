@@ -3,12 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from labctl.picking.signal import Array, Recording, block_means, cubic, white_noise
+from labctl.picking.signal import Array, Recording, block_means, cubic, smoothed, white_noise
 
 Indices = NDArray[np.intp]
 
 CYCLE = 8
 """Samples in a period, at any level."""
+_PULSE = 1.5
+"""The periods over which a pulse's size is measured."""
 _SMOOTH = np.array([1, 4, 6, 4, 1]) / 16
 _FEWEST = 20
 """Samples of the coarsest level."""
@@ -16,11 +18,6 @@ _LONG = 2000
 """Samples. A shorter record gains a level between its samples, and a longer one may be averaged."""
 _FINE_ENOUGH = 15e-9
 """A long record with a finer step is first averaged to this, which still shows a 10 MHz head."""
-
-
-def _smoothed(values: Array) -> Array:
-    padded = np.concatenate([values[2:0:-1], values, values[-2:-4:-1]])
-    return np.convolve(padded, _SMOOTH, "valid")
 
 
 def _running(values: Array) -> Array:
@@ -38,7 +35,7 @@ class Scales:
         between = np.arange(0, len(values) - 1, np.sqrt(2))
         levels = [values, np.interp(between, np.arange(len(values)), values)]
         while len(levels[-2]) >= 2 * _FEWEST:
-            levels.append(_smoothed(levels[-2])[::2])
+            levels.append(smoothed(levels[-2], _SMOOTH)[::2])
         first = -1 if len(values) < _LONG else 0
         if first:
             levels.insert(0, cubic(values, np.arange(0.0, len(values) - 1, 0.5**0.5)))
@@ -57,6 +54,10 @@ class Scales:
         floor = np.maximum(0.4 * self.white * np.sqrt(np.minimum(dt / self.steps, 1)), finest)
         self.energy = _running((slope - usual) ** 2 + np.repeat(floor**2, sizes))
         """A running sum over the places."""
+        third = sizes // 3
+        thirds = np.diff(self.energy[self.starts + np.arange(4)[:, None] * third], axis=0)
+        self.quietest = np.sqrt(thirds.min(axis=0) / third)
+        """By level: the rms swing in the quietest third of the record."""
 
     @classmethod
     def after(cls, recording: Recording, start: float) -> "Scales | None":
@@ -69,12 +70,6 @@ class Scales:
             return None
         t0 = trace.t0 + trace.dt * (first + (block - 1) / 2)
         return cls(values, t0, trace.dt * block, recording.finest)
-
-    def quietest(self) -> Array:
-        """By level: the rms swing in the quietest third of the record."""
-        third = (self.ends - self.starts) // 3
-        thirds = np.diff(self.energy[self.starts + np.arange(4)[:, None] * third], axis=0)
-        return np.asarray(np.sqrt(thirds.min(axis=0) / third))
 
     def sample(self, times: Array, periods: Array) -> Array:
         """The trace at `times`, each smoothed to suit the period that broadcasts against it."""
@@ -96,13 +91,18 @@ class Places:
         """The samples of the level before and after each."""
         step = scales.steps[level]
         self.onset, self.period = scales.t0 + self.lead * step, CYCLE * step
-        self.size = self.after(1.5)
+        self.size = self.after(_PULSE)
         self.loudness = self.size * np.sqrt(self.onset)
         """Scaled by the root of the time, so that crosstalk counts for little."""
         reach = np.clip(self.lead // 2, CYCLE, 12 * CYCLE)
         # An rms from a short window may be low by chance, and is raised for it.
         self.background = self.before(reach / CYCLE) * (1 + CYCLE / reach)
         self.rise = self.size / self.background
+
+    @property
+    def end(self) -> Array:
+        """The time by which `size` has been measured."""
+        return np.asarray(self.onset + _PULSE * self.period)
 
     def after(self, periods: float) -> Array:
         """The rms swing of the periods that follow."""

@@ -165,8 +165,14 @@ def white_noise(values: Array) -> float:
 def gaussian(values: Array, sd: float) -> Array:
     reach = min(int(3 * sd) + 1, len(values) - 1)
     kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sd) ** 2)
+    return smoothed(values, kernel / kernel.sum())
+
+
+def smoothed(values: Array, kernel: Array) -> Array:
+    """With a kernel of odd length, and the record mirrored at its ends."""
+    reach = len(kernel) // 2
     padded = np.concatenate([values[reach:0:-1], values, values[-2 : -reach - 2 : -1]])
-    return np.convolve(padded, kernel / kernel.sum(), "valid")
+    return np.convolve(padded, kernel, "valid")
 
 
 def cubic(values: Array, positions: Array) -> Array:

@@ -28,7 +28,7 @@ def p_terms(places: Places, grid: PlaceGrid) -> Terms:
         "p_before": np.log(places.before(1) / size),
         "p_background": np.log(places.background / size),
         "p_past": np.log1p(4 * places.before(np.inf) / size),
-        "p_quietest": np.log1p(places.scales.quietest()[places.level] / size),
+        "p_quietest": np.log1p(places.scales.quietest[places.level] / size),
         "p_faint": 1 / (1 + 20 * places.loudness / grid.loudness.max()),
     }
 
@@ -59,7 +59,7 @@ class FirstToCome:
     """Turns the log odds that a wave begins at each nominee into those that the first one does."""
 
     def __init__(self, places: Places) -> None:
-        ends = places.onset + 1.5 * places.period
+        ends = places.end
         self._by_onset, self._by_end = np.argsort(places.onset), np.argsort(ends)
         self._begun = np.searchsorted(places.onset[self._by_onset], ends)
         self._ended = np.searchsorted(ends[self._by_end], places.onset)

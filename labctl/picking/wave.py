@@ -4,8 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 
-import numpy as np
-
 from labctl.picking.arrival import FirstLobe, resample_for
 from labctl.picking.candidates import Candidates
 from labctl.picking.crosstalk import past_second_edge
@@ -142,15 +140,14 @@ class WaveSweep:
         """Each pick is judged where timing has put it, so one that has strayed is doubted."""
         if not choices:
             return {}
-        log_odds, cycles = [], []
+        search, log_odds, cycles = self.searches[next(iter(choices))], [], []
+        in_rock = search.shear and not search.face_to_face
         for index, choice in choices.items():
             pick, lobe = picks.get(index, Pick()), found[index].lobe(choice.order[0])
             time, period = pick.time or lobe.onset, lobe.period
             if pick.frequency:
                 period = min(max(1 / pick.frequency, period / 2), 1.5 * period)
             log_odds.append(found[index].log_odds_near(time, period))
-            search = self.searches[index]
-            in_rock = search.shear and not search.face_to_face
             cycles.append(max(time / period, 1) if in_rock else self._settings.far_field)
         trust = confidences(log_odds, cycles, list(choices.values()), search.shear, self._settings)
         return dict(zip(choices, trust, strict=True))
@@ -211,7 +208,7 @@ class WaveSweep:
     ) -> tuple[RunnerUp, ...]:
         """`left` is the chance that the pick is wrong, which they share with "none of them"."""
         lobes, settings = self._sightings[index].found, self._settings
-        distinct = np.abs(lobes.onset - time) > settings.same_lobe * lobes.period
+        distinct = lobes.apart_from(time, settings)
         others = [number for number in choice.order[0 if guided else 1 :] if distinct[number]]
         total = choice.marginals[others].sum() + max(1 - choice.marginals.sum(), 1e-12)
         found = []
@@ -226,11 +223,10 @@ class WaveSweep:
 
 def _disputed(time: float, found: Candidates, choice: Choice, settings: PickerSettings) -> bool:
     """The lobe is ruled out, timing has left it, or the trace is sure of another place or none."""
-    best = choice.order[0]
-    apart = np.abs(found.onset - time) / (settings.same_lobe * found.period)
-    overruled = best != 0 and apart[0] > 1 and found.chances[0] > settings.sure
-    overruled = overruled or found.nominees[2].sum() < 1 - settings.sure
-    return bool(not found.possible[best] or apart[best] > 1 or overruled)
+    best, apart = choice.order[0], found.apart_from(time, settings)
+    elsewhere = apart[0] and found.chances[0] > settings.sure
+    nowhere = found.nominees.chances.sum() < 1 - settings.sure
+    return bool(not found.possible[best] or apart[best] or elsewhere or nowhere)
 
 
 def ruled_out(pick: Pick) -> Pick:
