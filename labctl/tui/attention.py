@@ -82,7 +82,7 @@ class Attention:
         if self._station.feed.behind:
             return  # An alarm in the journal may have been cleared further on.
         calls = self.calls
-        self._dialogs = [pair for pair in self._dialogs if pair[1] in self._app.screen_stack]
+        self._forget_closed()
         for call, dialog in self._dialogs:
             if call not in calls:
                 dialog.close()
@@ -102,8 +102,12 @@ class Attention:
             self._ring()
 
     def reopen(self) -> None:
+        self._forget_closed()
         self._seen = [call for call, _ in self._dialogs]
         self.poll(asked=True)
+
+    def _forget_closed(self) -> None:
+        self._dialogs = [pair for pair in self._dialogs if pair[1] in self._app.screen_stack]
 
     def _ring(self) -> None:
         self._last_bell = time.monotonic()

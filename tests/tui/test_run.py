@@ -123,6 +123,22 @@ async def test_a_prompt_is_plain_text_and_waits_until_it_is_answered(tmp_path):
 
 
 @piloted
+async def test_a_prompt_that_was_only_just_closed_can_be_opened_again(tmp_path):
+    plan = 'dwell = "1 min"\n[[stage]]\nwait = "Open valve 3."\nconfining = "3 MPa"\n'
+    files = write_files(tmp_path, plan, operator="person")
+    async with operating(sweeping(files), "run") as operator:
+        await operator.sees("Waiting for you")
+        attention = operator.app.attention
+        await operator.until(lambda: not attention.deaf)
+        # With no pause between the two, the screen's timer cannot come between them.
+        operator.app.screen.close()
+        attention.reopen()
+        await operator.sees("Waiting for you")
+        await operator.press("y")
+        await operator.until(lambda: operator.station.board.stored)
+
+
+@piloted
 async def test_a_run_driven_elsewhere_is_followed_read_only_and_can_then_be_resumed(tmp_path):
     files = write_files(tmp_path, LONG_DWELL, speed=300)
     driver = sweep.open_run(sweep.load_setup(files.rig, files.sample, files.plan), files.out)
