@@ -73,6 +73,7 @@ def _within(grid: PlaceGrid, search: Search, settings: PickerSettings) -> Candid
         column[order] for column in (onset, crest, period, np.sign(sign), rise, chances, rival)
     )
     possible = rival < (2 / 3 if search.shear else 1 / 3)
+    possible &= (crest < search.suspect[0]) | (crest > search.suspect[1])
     return Candidates(onset, crest, period, sign, rise, chances, possible, nominees, detected)
 
 

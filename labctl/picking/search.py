@@ -30,6 +30,8 @@ class Search:
     p_travel: float | None = None
     """The time that P took through the sample at this step, if it has a sure pick."""
     face_to_face: bool = False
+    suspect: tuple[float, float] = (0.0, 0.0)
+    """What begins between these times may be crosstalk too."""
 
     def vp_vs(self, time: float) -> float | None:
         return (time - self.zero_time) / self.p_travel if self.p_travel else None
