@@ -102,6 +102,10 @@ class _View:
     def lobe_at(self, index: int) -> int:
         return min(int(np.searchsorted(self.edges, index, "right")), len(self.heights)) - 1
 
+    def trim(self, lobe: int, onset: int) -> None:
+        """A ripple before the onset is no part of the lobe, though it is on the same side."""
+        self.edges[lobe] = min(max(self.edges[lobe], onset), self.edges[lobe + 1] - 1)
+
     def crest(self, lobe: int) -> tuple[int, float]:
         """The sample at a lobe's first extreme, and the extreme's fractional index."""
         low, high = self.edges[lobe : lobe + 2]
@@ -170,6 +174,7 @@ def read_arrival(signal: Resampled, lobe: FirstLobe) -> Arrival:
     flank = slice(max(signal.index(lobe.onset) - view.start, 0), top - view.start + 1)
     rising = lobe.sign * view.smooth[flank]
     number = view.lobe_at(flank.start + (int(rising.argmax()) if len(rising) else 0))
+    view.trim(number, flank.start)
     lobes = view.describe(number)
     coarse = 0.15 * signal.source_dt
     if lobes.first and (fitted := _fit(view, number, lobes)):
