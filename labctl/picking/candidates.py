@@ -10,6 +10,9 @@ from labctl.picking.repair import Mask
 from labctl.picking.settings import PickerSettings
 from labctl.picking.signal import Array
 
+SURROUNDINGS = np.arange(-12, 21) / 8
+"""In periods about a candidate's onset."""
+
 
 class Nominees(NamedTuple):
     """Every place that a detector named, before they were merged."""
@@ -33,23 +36,16 @@ class Candidates:
     """They add up to less than 1, and the rest is "none of them"."""
     possible: Mask
     """False where the length, a hint or an earlier swing speaks against the place."""
+    waveform: Array
+    """A row for each place: the smoothed trace at its `SURROUNDINGS`."""
     nominees: Nominees
     detected: bool
     """False if the trace alone gives too little cause to think that it holds a wave."""
 
-    def log_odds_near(self, time: float, period: float) -> Array:
-        """That a time is on the right arrival, and that it is then on the right cycle.
-
-        A third entry is the chance that the wave is at any nominee, which is what they are worth.
-        """
-        onsets, periods, chances = self.nominees
-        apart = np.abs(onsets - time)
-        # A much shorter pulse is another one, and has a reach of its own.
-        reach = np.where(periods < period / 1.7, periods / 3, 0.42 * period)
-        near = 1 / (1 + (apart / reach) ** 8) @ chances
-        arrival = (apart < 1.5 * period) @ chances
-        shares = np.clip([arrival, near / (arrival + 1e-30)], 1e-6, 1 - 1e-6)
-        return np.append(np.log(shares / (1 - shares)), chances.sum() + 1e-30)
+    def sample(self, number: int, times: Array) -> Array:
+        """The smoothed trace at times near a candidate."""
+        periods = (times - self.onset[number]) / self.period[number]
+        return np.asarray(np.interp(periods, SURROUNDINGS, self.waveform[number]))
 
     def supported(self, other: "Candidates", delay: float, settings: PickerSettings) -> Self:
         """With better odds wherever the other S wave, made later by `delay`, may begin too."""

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from labctl.picking.candidates import Candidates, Nominees
+from labctl.picking.candidates import SURROUNDINGS, Candidates, Nominees
 from labctl.picking.crosstalk import LONGEST_PULSE
 from labctl.picking.detectors import PlaceGrid, nominate
 from labctl.picking.likelihood import OFFSETS, ShapeFit, mixture
@@ -74,7 +74,10 @@ def _within(grid: PlaceGrid, search: Search, settings: PickerSettings) -> Candid
     )
     possible = rival < (2 / 3 if search.shear else 1 / 3)
     possible &= (crest < search.suspect[0]) | (crest > search.suspect[1])
-    return Candidates(onset, crest, period, sign, rise, chances, possible, nominees, detected)
+    waveform = grid.scales.sample(onset[:, None] + period[:, None] * SURROUNDINGS, period[:, None])
+    return Candidates(
+        onset, crest, period, sign, rise, chances, possible, waveform, nominees, detected
+    )
 
 
 def _earlier_swing(grid: PlaceGrid, search: Search, onset: Array, period: Array) -> Array:

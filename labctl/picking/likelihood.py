@@ -22,6 +22,8 @@ _SHAPES = np.linalg.svd(np.stack([np.ones(len(_TIMES)), _TIMES]))[2][2:]
 _NOISE = np.exp(-((_LAGS / 0.09) ** 2) / 2)
 """White noise, as the smoothing of the levels leaves it."""
 _WANDER = np.exp(-(_LAGS**2) / 2)
+_RINGING = (1 + _LAGS + _LAGS**2 / 3) * np.exp(-_LAGS) * np.cos(2 * np.pi * _LAGS)
+"""A steady wave, which keeps its phase for about a period."""
 
 
 class ShapeFit(NamedTuple):
@@ -82,16 +84,15 @@ class Mixture:
             _PulseShape(2 * power, decay, phase),
         ]
         wavelets += [] if shear else [_StepShape(0, 0, 0)]
-        fade, coda = _LAGS / settings.ringing, settings.coda
-        ringing = (1 + fade + fade**2 / 3) * np.exp(-fade) * np.cos(2 * np.pi * _LAGS)
+        coda = settings.coda
         noises = [(settings.noise * times) ** 2 * _NOISE for times in (1 / 3, 3)]
         backgrounds = [
-            (coda * times) ** 2 * (ringing + _WANDER) + noise
+            (coda * times) ** 2 * (_RINGING + _WANDER) + noise
             for times in ((0.5, 2) if shear else (0, 1))
             for noise in noises
         ]
         pulses = [own.covariance(coda) + other for own in wavelets for other in backgrounds]
-        steady = [own + noise for own in (ringing, _WANDER) for noise in noises]
+        steady = [own + noise for own in (_RINGING, _WANDER) for noise in noises]
         roots = np.linalg.cholesky(_SHAPES @ np.array([*pulses, *steady, _NOISE]) @ _SHAPES.T)
         self._whiteners = whiteners = np.linalg.inv(roots) @ _SHAPES
         self._spreads = np.log(roots.diagonal(axis1=1, axis2=2)).sum(axis=1, keepdims=True)

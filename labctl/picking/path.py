@@ -1,4 +1,4 @@
-"""Choice: the most consistent path through the candidates of a sweep, and its confidence.
+"""Choice: the most consistent path through the candidates of a sweep.
 
 The steps form a Markov chain. A path earns each candidate's own log chance, and a reward wherever
 two neighbouring candidates look alike. Nothing is assumed about which way the times move.
@@ -80,29 +80,6 @@ def choose(
     return list(map(Choice, orders, marginals, [0.0, *joins], chains))
 
 
-def confidences(
-    log_odds: Sequence[Array],
-    cycles: Sequence[float],
-    choices: Sequence[Choice],
-    shear: bool,
-    settings: PickerSettings,
-) -> list[float]:
-    """From the odds that each trace alone gives its pick, to the chance that the pick is right.
-
-    `log_odds` come from `Candidates.log_odds_near`. Like traces repeat each other's faults, so
-    they are averaged and not added. The cycle of S is surer the more periods it took: close to its
-    source, it has yet to part from the others.
-    """
-    joins = [choice.join for choice in choices[1:]]
-    own = np.array([[arrival * worth, cycle * worth, worth] for arrival, cycle, worth in log_odds])
-    arrival, cycle, support = (
-        _carried(own, joins) + _carried(own[::-1], joins[::-1])[::-1] - own
-    ).T
-    arrival = np.exp((settings.trust if shear else settings.trust_in_p) * arrival / support)
-    cycle = np.exp(settings.trust * cycle / support) * cycles / settings.far_field
-    return list(map(float, arrival / (1 + arrival) * cycle / (1 + cycle)))
-
-
 def _messages(own: Sequence[Array], rewards: Sequence[Array]) -> list[Array]:
     """For each step, what all the steps before it say of its candidates."""
     messages = [np.ones(len(own[0]))]
@@ -110,11 +87,3 @@ def _messages(own: Sequence[Array], rewards: Sequence[Array]) -> list[Array]:
         message = (messages[-1] * chance) @ reward
         messages.append(message / message.sum())
     return messages
-
-
-def _carried(values: Array, joins: Sequence[float]) -> Array:
-    """Running sums of the rows, which fade at each weak join."""
-    sums = values.copy()
-    for index, join in enumerate(joins):
-        sums[index + 1] += join * sums[index]
-    return sums

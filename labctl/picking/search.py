@@ -11,6 +11,8 @@ from labctl.trace import Wave
 _FASTEST = {"p": 13_000.0, "s1": 9_000.0, "s2": 9_000.0}
 """m/s: beryllium."""
 _QUICKEST_HEAD = 0.6e-6
+_LIKELY = 0.75
+"""The confidence from which P bounds S. A doubt about its cycle alone matters little to S."""
 LEAST_VP_VS = 2 / math.sqrt(3)
 """Below this the bulk modulus would be negative."""
 ZERO_POISSON = math.sqrt(2)
@@ -56,7 +58,12 @@ class Specimen:
             trigger = min(trigger, max(earliest, _QUICKEST_HEAD))
             if speeds := self.hints.vs if shear else self.hints.vp:
                 earliest, latest = zero + self.length / speeds[1], zero + self.length / speeds[0]
-        if shear and p is not None and p.time is not None and p.sure:
+        if (
+            shear
+            and p is not None
+            and p.time is not None
+            and (p.sure or (p.confidence or 0) > _LIKELY)
+        ):
             # One zero time without the other would distort the ratio more than none does.
             both = wave in self.zero_times and p.time > self.zero_times.get("p", math.inf)
             zero = zero if both else 0.0

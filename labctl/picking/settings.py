@@ -42,10 +42,12 @@ class PickerSettings:
     shear_agreement: float = 1.5
     static: float = 0.01
 
-    trust: float = 0.88
-    trust_in_p: float = 0.4
-    far_field: float = 11.5
-    sure: float = 0.9
+    trust_in_p: float = 0.455
+    trust_in_s: float = 0.682
+    trust_in_cycle: float = 0.208
+    far_field: float = 8.64
+    swing_before: float = -4.96
+    sure: float = 0.96
     sure_negative_poisson: float = 0.999
 
     emergent_power: float = 2.44
@@ -53,7 +55,6 @@ class PickerSettings:
     sharp_power: float = 0.354
     sharp_decay: float = 0.819
     phase: float = 0.306
-    ringing: float = 0.939
     coda: float = 0.0229
     noise: float = 0.0313
 
@@ -63,8 +64,7 @@ class PickerSettings:
     p_bias: float = 9.1
     p_onset: float = 0.235
     p_cycles: float = -2.58
-    p_before: float = 4.92
-    p_background: float = -4.89
+    p_before: float = 4.9
     p_past: float = -13.3
     p_quietest: float = -6.25
     p_faint: float = -8.41
@@ -103,7 +103,8 @@ _LIMITS: dict[str, Range] = {
     "alike": (0.1, 0.99),
     "shear_agreement": (0, 50),
     "static": (0, 1),
-    "trust": (0, 10),
+    "trust_in_s": (0, 10),
+    "trust_in_cycle": (0, 10),
     "trust_in_p": (0, 10),
     "far_field": (0.01, 1000),
     "sure": (0, 1),
@@ -112,16 +113,15 @@ _LIMITS: dict[str, Range] = {
     "emergent_decay": (0.05, 100),
     "sharp_power": (0.01, 10),
     "sharp_decay": (0.05, 100),
-    "ringing": (0.05, 100),
     "coda": (0.001, 10),
     "noise": (0.001, 10),
 }
 RETIRED = frozenset(
     """
-    ripple trust_in_sweep p_base p_lead p_jump p_rise p_late_crest p_feeble p_swing_before
+    ripple trustweep p_base p_lead p_jump p_rise p_late_crest p_feeble p_swing_before
     p_lobe_before p_earlier_wave p_echo s_base s_lead s_kink s_late_crest s_feeble s_from_rest
     s_part_of_flank s_contrast s_lobe_before s_swing_before s_earlier_lobe s_earlier_size
-    s_louder_later s_precursor s_first_heard s_odd_vp_vs
+    s_louder_later s_precursor s_first_heard s_odd_vp_vs p_background trust ringing
     """.split()  # noqa: SIM905
 )
 """Settings of an earlier method, which a stored run may still name. They are ignored there."""

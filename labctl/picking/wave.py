@@ -6,9 +6,10 @@ from itertools import groupby
 
 from labctl.picking.arrival import FirstLobe, resample_for
 from labctl.picking.candidates import Candidates
+from labctl.picking.confidence import chances_right, grounds_of, pooled
 from labctl.picking.crosstalk import past_second_edge
 from labctl.picking.evidence import find_candidates
-from labctl.picking.path import Choice, choose, confidences, likeness
+from labctl.picking.path import Choice, choose, likeness
 from labctl.picking.pick import Pick, RunnerUp
 from labctl.picking.precursor import behind_precursor
 from labctl.picking.scales import Scales
@@ -22,6 +23,8 @@ from labctl.trace import Trace
 _KEPT_SAMPLES = 4_000_000
 """Traces beyond this are read again when they are needed, so that memory stays bounded."""
 _RUNNERS_UP = 3
+_PLAINLY = 0.9
+"""The chance at which a trace alone outweighs the path."""
 _RULED_OUT = 0.5
 """The most confidence that a pick can have if physics or another wave speaks against it."""
 
@@ -137,20 +140,16 @@ class WaveSweep:
         found: Mapping[int, Candidates],
         choices: Mapping[int, Choice],
     ) -> dict[int, float]:
-        """Each pick is judged where timing has put it, so one that has strayed is doubted."""
         if not choices:
             return {}
-        search, log_odds, cycles = self.searches[next(iter(choices))], [], []
-        in_rock = search.shear and not search.face_to_face
-        for index, choice in choices.items():
-            pick, lobe = picks.get(index, Pick()), found[index].lobe(choice.order[0])
-            time, period = pick.time or lobe.onset, lobe.period
-            if pick.frequency:
-                period = min(max(1 / pick.frequency, period / 2), 1.5 * period)
-            log_odds.append(found[index].log_odds_near(time, period))
-            cycles.append(max(time / period, 1) if in_rock else self._settings.far_field)
-        trust = confidences(log_odds, cycles, list(choices.values()), search.shear, self._settings)
-        return dict(zip(choices, trust, strict=True))
+        search = self.searches[next(iter(choices))]
+        rows = [
+            grounds_of(picks.get(i, Pick()), found[i], own.order[0]) for i, own in choices.items()
+        ]
+        joins = [choice.join for choice in choices.values()][1:]
+        grounds = pooled(rows, joins, search.shear and not search.face_to_face)
+        chances = chances_right(grounds, search.shear, self._settings)
+        return dict(zip(choices, chances.tolist(), strict=True))
 
     def _between_heads(self, index: int, pick: Pick) -> Pick:
         """With the heads face to face, the precursor's own shape may show S better."""
@@ -224,8 +223,8 @@ class WaveSweep:
 def _disputed(time: float, found: Candidates, choice: Choice, settings: PickerSettings) -> bool:
     """The lobe is ruled out, timing has left it, or the trace is sure of another place or none."""
     best, apart = choice.order[0], found.apart_from(time, settings)
-    elsewhere = apart[0] and found.chances[0] > settings.sure
-    nowhere = found.nominees.chances.sum() < 1 - settings.sure
+    elsewhere = apart[0] and found.chances[0] > _PLAINLY
+    nowhere = found.nominees.chances.sum() < 1 - _PLAINLY
     return bool(not found.possible[best] or apart[best] or elsewhere or nowhere)
 
 
