@@ -50,7 +50,7 @@ def nominate(grid: PlaceGrid, search: Search, settings: PickerSettings) -> Place
     aic = (3.5 * np.log(both) - 4 * np.log(before) - 3 * np.log(after)) * (after > before)
     detectors = [aic, grid.rise, (after - before) * np.sqrt(grid.onset)]
     if not search.shear:
-        detectors.append(np.log(grid.rise) * (grid.rise > 2) / grid.onset**2)
+        detectors.append(_soonest_rises(grid))
     elif search.p_travel:
         ratios = (grid.onset - search.zero_time) / search.p_travel
         detectors.append((after - before) / odd_ratio(ratios, settings))
@@ -60,6 +60,13 @@ def nominate(grid: PlaceGrid, search: Search, settings: PickerSettings) -> Place
     places = Places(grid.scales, index[(index >= 0) & (index < len(grid.scales.values))])
     kept = _allowed(places, search)
     return Places(grid.scales, places.index[kept]) if kept.any() else None
+
+
+def _soonest_rises(grid: PlaceGrid) -> Array:
+    """Ranks clear rises by when they end, and not by size, so that no loud wave hides a weak P."""
+    peaks, rating = summits(grid.rise), np.zeros(len(grid.rise))
+    rating[peaks] = (grid.rise[peaks] > 2) / grid.end[peaks]
+    return rating
 
 
 def _highest(rating: Array, count: int) -> Indices:
