@@ -8,6 +8,9 @@ import numpy as np
 from labctl.picking.flank import fit_break
 from labctl.picking.signal import Array, Recording, Resampled, vertex
 
+UNMISTAKABLE = 25.0
+"""The clarity at which a trace's own first break outranks detection and correlation."""
+
 
 class FirstLobe(NamedTuple):
     """A lobe as detection found it, with rough times in seconds."""
@@ -86,6 +89,7 @@ class _View:
         self.smooth, self.values = smooth - baseline, signal.values[part] - baseline
         self.noise = max(float(np.sqrt(np.mean(self.smooth[: self.quiet] ** 2))), signal.floor)
         crossings = np.flatnonzero(np.diff(self.smooth > 0)) + 1
+        self._longest = 0, -1
         self.edges = [0, *crossings.tolist(), len(smooth)]
         self.heights: list[float] = np.maximum.reduceat(
             np.abs(self.smooth), self.edges[:-1]
@@ -102,13 +106,22 @@ class _View:
     def lobe_at(self, index: int) -> int:
         return min(int(np.searchsorted(self.edges, index, "right")), len(self.heights)) - 1
 
-    def trim(self, lobe: int, onset: int) -> None:
-        """A ripple before the onset is no part of the lobe, though it is on the same side."""
-        self.edges[lobe] = min(max(self.edges[lobe], onset), self.edges[lobe + 1] - 1)
+    def first_lobe(self, flank: slice, sign: float) -> int:
+        """The lobe that rises through `flank`. It is trimmed to the cycle from there on."""
+        rising = sign * self.smooth[flank] if flank.stop > flank.start else np.zeros(1)
+        # Detection may suppose a faint lobe before a sharp one, which a quiet record rules out.
+        if rising.max() < 3 * self.noise and -rising.min() > UNMISTAKABLE * self.noise:
+            rising = -rising
+        lobe = self.lobe_at(flank.start + int(rising.argmax()))
+        # A ripple before the onset is no part of it, nor is a later wave that rides on a step.
+        self.edges[lobe] = min(max(self.edges[lobe], flank.start), self.edges[lobe + 1] - 1)
+        self._longest = self.edges[lobe] + self.signal.cycle, lobe
+        return lobe
 
     def crest(self, lobe: int) -> tuple[int, float]:
         """The sample at a lobe's first extreme, and the extreme's fractional index."""
         low, high = self.edges[lobe : lobe + 2]
+        high = min(high, self._longest[0]) if lobe == self._longest[1] else high
         size = np.abs(self.smooth[low:high])
         # A stronger arrival may follow before the trace has crossed the baseline again.
         reached = np.maximum.accumulate(size)
@@ -172,14 +185,14 @@ def read_arrival(signal: Resampled, lobe: FirstLobe) -> Arrival:
     cycle, top = signal.cycle, signal.index(lobe.crest)
     view = _View(signal, signal.index(lobe.onset) - 3 * cycle // 8, 4 * cycle)
     flank = slice(max(signal.index(lobe.onset) - view.start, 0), top - view.start + 1)
-    rising = lobe.sign * view.smooth[flank]
-    number = view.lobe_at(flank.start + (int(rising.argmax()) if len(rising) else 0))
-    view.trim(number, flank.start)
+    number = view.first_lobe(flank, lobe.sign)
     lobes = view.describe(number)
     coarse = 0.15 * signal.source_dt
     if lobes.first and (fitted := _fit(view, number, lobes)):
         time = signal.time(view.start + fitted[0])
-        if abs(time - lobe.onset) < signal.period / 4 and signal.t0 < time < lobes.trough:
+        sharp = lobe.onset < time < lobe.crest and lobes.first > UNMISTAKABLE * view.noise
+        near = sharp or abs(time - lobe.onset) < signal.period / 4
+        if near and signal.t0 < time < lobes.trough:
             sd = float(np.hypot(fitted[1] * signal.dt, coarse))
             # A very quiet record shows a foot that is flatter than any of the fitted shapes.
             foot = view.values[: signal.index(lobes.trough) - view.start] * lobes.polarity

@@ -5,15 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from labctl.picking.align import Match, Template, matches, refine
-from labctl.picking.arrival import Arrival, Lobes, read_lobes
+from labctl.picking.arrival import UNMISTAKABLE, Arrival, Lobes, read_lobes
 from labctl.picking.signal import Resampled
 
 _FRESH = 0.985
 """Below this correlation the pulse has changed enough to become the template itself."""
 _STRETCH = 0.25
 """A clear pulse whose log period differs from the template's by more is timed afresh."""
-UNMISTAKABLE = 25.0
-"""The clarity at which a trace's own first break outranks the correlation."""
 _REACH = 0.3
 """The share of its time by which an anchored pulse is looked for on either side of the last."""
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from labctl.picking.arrival import Arrival
-from labctl.picking.follow import UNMISTAKABLE, Followed
+from labctl.picking.arrival import UNMISTAKABLE, Arrival
+from labctl.picking.follow import Followed
 
 _SLOPE_PRIOR = 0.7
 """The relative sd about a lead that grows in proportion to the pulse."""
