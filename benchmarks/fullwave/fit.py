@@ -8,6 +8,7 @@ not used.
 """
 
 from collections.abc import Iterable, Iterator
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,8 @@ from benchmarks.picking_sets import (
     real_set,
     rig_traces,
     simple_traces,
+    with_long_crosstalk,
+    with_reverberation,
 )
 from labctl.picking import Hints, Pick, PickerSettings
 from labctl.picking.crosstalk import past_second_edge
@@ -199,7 +202,9 @@ def training_sweeps() -> list[Labelled]:
     real = [real_set(SHARED, name) for name in REAL] if SHARED.is_dir() else []
     single = [*simple_traces(2000, seed=5), *rig_traces(500, seed=5), *empty_traces(2400, seed=5)]
     simulated = [sweep for seeds in _SEEDS for sweep in full_wave(True, seeds, (1,))]
-    return [*simulated, *single, *real, *(poorer(s, 1) for s in real)]
+    ringing = map(with_long_crosstalk, simulated[::5], count())
+    weak = map(with_reverberation, simulated[1::5], count())
+    return [*simulated, *ringing, *weak, *single, *real, *(poorer(s, 1) for s in real)]
 
 
 def main() -> None:

@@ -54,10 +54,11 @@ class Scales:
         floor = np.maximum(0.4 * self.white * np.sqrt(np.minimum(dt / self.steps, 1)), finest)
         self.energy = _running((slope - usual) ** 2 + np.repeat(floor**2, sizes))
         """A running sum over the places."""
-        third = sizes // 3
-        thirds = np.diff(self.energy[self.starts + np.arange(4)[:, None] * third], axis=0)
-        self.quietest = np.sqrt(thirds.min(axis=0) / third)
-        """By level: the rms swing in the quietest third of the record."""
+        part = np.minimum(np.maximum(sizes // 10, 6 * CYCLE), sizes // 3)
+        starts = self.starts + (np.linspace(0, 1, 16)[:, None] * (sizes - part)).astype(np.intp)
+        parts = self.energy[starts + part] - self.energy[starts]
+        self.quietest = np.sqrt(parts.min(axis=0) / part)
+        """By level: the rms swing in the quietest part. A coda may fill all but the start."""
 
     @classmethod
     def after(cls, recording: Recording, start: float) -> "Scales | None":
@@ -103,6 +104,11 @@ class Places:
     def end(self) -> Array:
         """The time by which `size` has been measured."""
         return np.asarray(self.onset + _PULSE * self.period)
+
+    @property
+    def past(self) -> Array:
+        """The rms swing since a third of the time. A slow drive's crosstalk is over by then."""
+        return self.before(np.maximum(2 / 3 * self.onset / self.period, 1))
 
     def after(self, periods: float) -> Array:
         """The rms swing of the periods that follow."""

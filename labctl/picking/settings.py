@@ -42,39 +42,39 @@ class PickerSettings:
     shear_agreement: float = 1.5
     static: float = 0.01
 
-    trust_in_p: float = 0.455
-    trust_in_s: float = 0.682
-    trust_in_cycle: float = 0.208
-    far_field: float = 8.64
-    swing_before: float = -4.96
+    trust_in_p: float = 0.497
+    trust_in_s: float = 0.654
+    trust_in_cycle: float = 0.246
+    far_field: float = 9.06
+    swing_before: float = -5.25
     sure: float = 0.96
     sure_negative_poisson: float = 0.999
 
-    emergent_power: float = 2.44
-    emergent_decay: float = 0.289
-    sharp_power: float = 0.354
-    sharp_decay: float = 0.819
-    phase: float = 0.306
-    coda: float = 0.0229
-    noise: float = 0.0313
+    emergent_power: float = 2.38
+    emergent_decay: float = 0.3
+    sharp_power: float = 0.484
+    sharp_decay: float = 0.673
+    phase: float = 0.302
+    coda: float = 0.0216
+    noise: float = 0.031
 
-    pulse: float = 0.277
-    first_lobe: float = 3.67
-    short_lead: float = 5.81
-    p_bias: float = 9.1
-    p_onset: float = 0.235
-    p_cycles: float = -2.58
-    p_before: float = 4.9
-    p_past: float = -13.3
-    p_quietest: float = -6.25
-    p_faint: float = -8.41
-    s_onset: float = 0.127
-    s_before: float = -10.9
-    s_under_way: float = -9.13
-    s_past: float = 2.87
-    s_weaker: float = -7.25
-    s_faint: float = -3.03
-    s_vp_vs: float = -5.99
+    pulse: float = 0.285
+    first_lobe: float = 3.29
+    short_lead: float = 6.49
+    p_bias: float = 12.8
+    p_onset: float = 0.241
+    p_cycles: float = -6.07
+    p_before: float = 3.72
+    p_past: float = -5.46
+    p_quietest: float = -9.11
+    p_faint: float = -6.44
+    s_onset: float = 0.123
+    s_before: float = -10
+    s_under_way: float = -7.99
+    s_past: float = 2.17
+    s_weaker: float = -5.47
+    s_faint: float = -2.65
+    s_vp_vs: float = -5.65
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
