@@ -43,6 +43,8 @@ def grounds_of(pick: Pick, found: Candidates, number: int) -> Array:
         period = min(max(1 / pick.frequency, period / 2), 1.5 * period)
     onsets, periods, chances = found.nominees
     apart, reach = np.abs(onsets - time), _CYCLE * np.sqrt(period * periods)
+    # The first lobe may be much slower than the ringing after it.
+    reach = np.maximum(reach, (pick.trough or time) - time)
     arrival = (apart < _ARRIVAL * period) @ chances
     # The edge of the cycle is as blurred as the pick is uncertain.
     cycle = _normal_cdf((reach - apart) / (pick.sd or period / 8)) @ chances / (arrival + 1e-30)

@@ -42,11 +42,11 @@ class PickerSettings:
     shear_agreement: float = 1.5
     static: float = 0.01
 
-    trust_in_p: float = 0.497
-    trust_in_s: float = 0.654
-    trust_in_cycle: float = 0.246
-    far_field: float = 9.06
-    swing_before: float = -5.25
+    trust_in_p: float = 0.485
+    trust_in_s: float = 0.618
+    trust_in_cycle: float = 0.232
+    far_field: float = 8.83
+    swing_before: float = -5.56
     sure: float = 0.96
     sure_negative_poisson: float = 0.999
 
