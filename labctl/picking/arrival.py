@@ -188,7 +188,7 @@ def read_arrival(signal: Resampled, lobe: FirstLobe) -> Arrival:
     number = view.first_lobe(flank, lobe.sign)
     lobes = view.describe(number)
     coarse = 0.15 * signal.source_dt
-    if lobes.first and (fitted := _fit(view, number, lobes)):
+    if lobes.first > view.noise / 10 and (fitted := _fit(view, number, lobes)):
         time = signal.time(view.start + fitted[0])
         sharp = lobe.onset < time < lobe.crest and lobes.first > UNMISTAKABLE * view.noise
         near = sharp or abs(time - lobe.onset) < signal.period / 4
