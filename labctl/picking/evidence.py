@@ -20,7 +20,7 @@ from labctl.picking.terms import FirstToCome, p_terms, s_terms, shape_terms, wei
 
 _MERGED = 128
 """Nominees. The rest have no chance to speak of."""
-_PLAIN = 4.5
+_PLAIN = 6.5
 """A salience that noise does not reach. A trace with one is picked, whatever its shape."""
 _FAINT = 12.0
 """In log odds below `detection`: how faint a wave may be that its neighbour vouches for."""
@@ -95,7 +95,7 @@ def _earlier_swing(grid: PlaceGrid, search: Search, onset: Array, period: Array)
     alike = (scale < 2 * period) & (period < 2 * scale) & (start + 3 * scale < onset)
     # The drive's own crosstalk is no rival.
     alike &= (start > onset / 4) & (start > np.maximum(search.earliest, 1.5 * scale))
-    too_soon = (start + scale < search.earliest) & (rise > 1.5 * _PLAIN) & (not search.shear)
+    too_soon = (start + scale < search.earliest) & (rise > _PLAIN) & (not search.shear)
     return np.asarray((swing * np.maximum(alike, too_soon / 3)).max(axis=1, initial=0))
 
 

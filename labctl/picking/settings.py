@@ -42,39 +42,39 @@ class PickerSettings:
     shear_agreement: float = 1.5
     static: float = 0.01
 
-    trust_in_p: float = 0.485
-    trust_in_s: float = 0.618
-    trust_in_cycle: float = 0.232
-    far_field: float = 8.83
-    swing_before: float = -5.56
+    trust_in_p: float = 0.481
+    trust_in_s: float = 0.654
+    trust_in_cycle: float = 0.227
+    far_field: float = 8.63
+    swing_before: float = -5.61
     sure: float = 0.96
     sure_negative_poisson: float = 0.999
 
-    emergent_power: float = 2.38
-    emergent_decay: float = 0.3
-    sharp_power: float = 0.484
-    sharp_decay: float = 0.673
-    phase: float = 0.302
-    coda: float = 0.0216
-    noise: float = 0.031
+    emergent_power: float = 2.34
+    emergent_decay: float = 0.308
+    sharp_power: float = 0.555
+    sharp_decay: float = 0.629
+    phase: float = 0.306
+    coda: float = 0.0204
+    noise: float = 0.0297
 
-    pulse: float = 0.285
-    first_lobe: float = 3.29
-    short_lead: float = 6.49
-    p_bias: float = 12.8
-    p_onset: float = 0.241
-    p_cycles: float = -6.07
-    p_before: float = 3.72
-    p_past: float = -5.46
-    p_quietest: float = -9.11
-    p_faint: float = -6.44
+    pulse: float = 0.288
+    first_lobe: float = 3.23
+    short_lead: float = 6.41
+    p_bias: float = 13.1
+    p_onset: float = 0.246
+    p_cycles: float = -6.24
+    p_before: float = 3.77
+    p_past: float = -5.27
+    p_quietest: float = -9.34
+    p_faint: float = -6.62
     s_onset: float = 0.123
-    s_before: float = -10
-    s_under_way: float = -7.99
-    s_past: float = 2.17
-    s_weaker: float = -5.47
-    s_faint: float = -2.65
-    s_vp_vs: float = -5.65
+    s_before: float = -9.92
+    s_under_way: float = -8.05
+    s_past: float = 2.14
+    s_weaker: float = -5.42
+    s_faint: float = -2.66
+    s_vp_vs: float = -5.68
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():

@@ -115,21 +115,27 @@ def _past_crosstalk(
     }
     again = _looked(traces, later, settings).picks({})
     times = [pick.time for pick in again.values() if pick.sure and pick.time]
-    periods = [1 / pick.frequency for pick in again.values() if pick.frequency]
-    moving = len(times) > len(picks) / 2 and np.std(times) > 10 * settings.static * np.median(
-        periods
-    )
-    return again if moving else picks
+    if len(times) <= len(picks) / 2:
+        return picks
+    moved = np.std(times) / (10 * settings.static)
+    if moved > _usual_period(again):
+        return again
+    # A slow wave moves by little of its own period, but by much of a sharp edge's.
+    if moved > _usual_period(picks):
+        return {index: ruled_out(pick) if pick.time else pick for index, pick in picks.items()}
+    return picks
+
+
+def _usual_period(picks: Mapping[int, Pick]) -> float:
+    return float(np.median([1 / pick.frequency for pick in picks.values() if pick.frequency]))
 
 
 def _steady_time(picks: Mapping[int, Pick], settings: PickerSettings) -> float | None:
     """If half of the picks, and three or more, are at one time: when their pulse has begun."""
-    found = [
-        (pick.time, 1 / pick.frequency) for pick in picks.values() if pick.time and pick.frequency
-    ]
-    if len(found) < 3:
+    times = np.array([pick.time for pick in picks.values() if pick.time])
+    if len(times) < 3:
         return None
-    times, period = np.array(found)[:, 0], float(np.median(np.array(found)[:, 1]))
+    period = _usual_period(picks)
     middle = float(np.sort(times)[(len(times) - 1) // 2])
     steady = np.count_nonzero(np.abs(times - middle) < 2 * settings.static * period)
     near = np.count_nonzero(np.abs(times - middle) < period / 4)
