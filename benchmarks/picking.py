@@ -5,7 +5,7 @@ from importlib.util import find_spec
 import numpy as np
 
 from benchmarks.common import SHARED, is_quick, median_seconds, row
-from benchmarks.picking_scores import full_waveforms, real_sets, rules
+from benchmarks.picking_scores import full_waveforms, real_sets, remade_sets, rules
 from labctl.picking import Pick, pick_sweep, pick_trace
 from labctl.trace import WAVES, Trace
 from tests.picking import sweeps as real
@@ -132,6 +132,7 @@ def main() -> None:
         berea(quick)
         nm11()
         real_sets()
+        remade_sets()
     else:
         print("The real recordings are absent, so they are left out.")
     if find_spec("numba"):

@@ -2,12 +2,14 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import count
 from typing import NamedTuple
 from unittest.mock import patch
 
 import numpy as np
 
 from benchmarks.common import SHARED, row
+from benchmarks.picking_remade import remade_sweeps
 from benchmarks.picking_sets import (
     MODES,
     REAL,
@@ -16,6 +18,8 @@ from benchmarks.picking_sets import (
     real_set,
     simple_traces,
     with_late_crosstalk,
+    with_long_crosstalk,
+    with_reverberation,
 )
 from labctl.picking import PickerSettings
 from labctl.picking.scoring import OUTCOMES, Outcome, outcome
@@ -86,12 +90,26 @@ def real_sets() -> None:
     row(what, f"{sum(offered)} of {len(offered)}", "all", all(offered))
 
 
+def remade_sets() -> None:
+    totals: dict[str, list[Scored]] = {mode: [] for mode in MODES}
+    for name, sweeps in remade_sweeps():
+        row(name, _both(scored(sweeps, "as a run", PickerSettings())))
+        for mode, scores in totals.items():
+            scores.extend(scored(sweeps, mode, PickerSettings()))
+    for mode, scores in totals.items():
+        row(f"all remade sweeps, {mode}", _both(scores))
+
+
 _RULES = {
     "the second edge of the crosstalk": ("wave.past_second_edge", lambda _, search, __: search),
+    "the soonest rises": ("detectors._soonest_rises", lambda grid: 0 * grid.rise),
     "the first to come": ("evidence.FirstToCome", lambda _: np.asarray),
     "an earlier swing": ("evidence._earlier_swing", lambda *given: 0 * given[-1]),
     "a neighbour's word for a faint trace": ("wave.WaveSweep._vouched", lambda *_: False),
     "disputed picks": ("wave._disputed", lambda *_: False),
+    "the least Vp/Vs": ("search.LEAST_VP_VS", 0.0),
+    "a P that comes after S": ("sweep._doubt_late_p", lambda *_: None),
+    "the pattern between bare heads": ("wave.behind_precursor", lambda *_: None),
 }
 """What stands in for each rule that has no setting, to take it out."""
 
@@ -100,9 +118,13 @@ def rules(quick: bool) -> None:
     """What each rule is worth. `benchmarks.fullwave.fit` does this for the terms."""
     seeds = range(400, 460, 12 if quick else 1)
     sweeps = list(full_wave(True, seeds, (3, 8, 5, 2, 12), split=True))
-    sweeps += [with_late_crosstalk(s) for s in sweeps[1::5] if s.name == "sandstone"]
+    sandstones = [sweep for sweep in sweeps if sweep.name == "sandstone"]
+    sweeps += map(with_late_crosstalk, sandstones[1::5])
+    sweeps += map(with_long_crosstalk, sandstones[2::5], count())
+    sweeps += map(with_reverberation, sandstones[3::5], count())
     sweeps += [real_set(SHARED, name) for name in REAL if SHARED.is_dir()]
     single = list(simple_traces(60 if quick else 600, seed=6))
+    sweeps += [trace for trace in single if not trace.length]
 
     def score(what: str, **changed: float) -> None:
         settings = PickerSettings().overridden(changed)
@@ -110,7 +132,7 @@ def rules(quick: bool) -> None:
         row(what, _both(scores))
 
     score("all rules")
-    for name in ("continuity", "shear_agreement", "static"):
+    for name in ("continuity", "shear_agreement", "static", "sure_negative_poisson"):
         score(f"  without {name}", **{name: 0})
     for name, (target, stand_in) in _RULES.items():
         with patch(f"labctl.picking.{target}", stand_in):
@@ -120,6 +142,16 @@ def rules(quick: bool) -> None:
 def untuned_sweeps(quick: bool) -> list[Labelled]:
     # Every twelfth seed has the same body, so a quick run solves one for each family.
     return list(full_wave(False, range(0, 60, 12 if quick else 1), (2, 4, 5, 7, 3)))
+
+
+def _with_sure(sweeps: Sequence[Labelled], sure: float) -> None:
+    scores = scored(sweeps, "as a run", PickerSettings(sure=sure))
+    wrong = np.mean([s.outcome != "right" for s in scores if s.outcome in _UNFLAGGED])
+    p, s = (
+        np.mean([s.outcome == "right" for s in scores if s.kind == kind and s.snr_db > 20])
+        for kind in "PS"
+    )
+    row(f"with sure = {sure}: wrong; P and S kept", f"{wrong:.2%}; {p:.1%}, {s:.1%}")
 
 
 def full_waveforms(quick: bool) -> None:
@@ -144,17 +176,8 @@ def full_waveforms(quick: bool) -> None:
     what, share = f"{len(every)} traces, unflagged picks that are wrong", np.mean(unflagged)
     row(what, f"{share:.2%}", "under 0.5%", share < 0.005)
     _shares([score for score in every if score.snr_db > 20], "above 20 dB", {"P": 0.9, "S": 0.8})
-    strict = [s for s in every if s.outcome in _UNFLAGGED and (s.confidence or 0) >= 0.97]
-    wrong = np.mean([score.outcome != "right" for score in strict])
-    kept = (
-        sum(s.kind == kind and s.snr_db > 20 and s.outcome == "right" for s in strict)
-        / sum(s.kind == kind and s.snr_db > 20 for s in every)
-        for kind in "PS"
-    )
-    row(
-        "with sure = 0.97: wrong; P and S kept",
-        f"{wrong:.2%}; " + ", ".join(f"{k:.0%}" for k in kept),
-    )
+    for sure in (0.9, 0.98):
+        _with_sure(sweeps, sure)
     pairs = [(s.confidence, s.outcome[:5] == "right") for s in every if s.confidence is not None]
     given, right = np.array(pairs).T
     for place in np.unique(places := np.digitize(given, _CONFIDENCES)):

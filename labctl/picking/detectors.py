@@ -40,8 +40,8 @@ def odd_ratio(vp_vs: Array, settings: PickerSettings) -> Array:
 def _allowed(places: Places, search: Search) -> Mask:
     slack = places.period / 4
     within = (places.onset > search.earliest - slack) & (places.onset < search.latest + slack)
-    # What begins within a cycle of the trigger is the drive itself.
-    within &= (places.onset > places.period) | search.face_to_face
+    # With no quiet cycle after the trigger's crosstalk, a place may be the drive itself.
+    within &= (places.onset > search.trigger + places.period) | search.face_to_face
     return np.asarray(within & (places.lead >= _LEAD) & (places.left >= _LEFT))
 
 

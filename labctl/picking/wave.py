@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import groupby, starmap
 
 from labctl.picking.arrival import FirstLobe, resample_for
 from labctl.picking.candidates import Candidates
@@ -210,14 +210,20 @@ class WaveSweep:
         distinct = lobes.apart_from(time, settings)
         others = [number for number in choice.order[0 if guided else 1 :] if distinct[number]]
         total = choice.marginals[others].sum() + max(1 - choice.marginals.sum(), 1e-12)
-        found = []
-        for number in others[:_RUNNERS_UP]:
+        # Only those of a doubtful pick are likely to be chosen, and so worth an exact time.
+        doubtful, found = left > 1 - settings.sure, dict[float, float]()
+        for number in others:
             lobe = self._lobe(index, number)
-            # Only those of a doubtful pick are likely to be chosen, and so worth an exact time.
-            doubtful = left > 1 - settings.sure
             onset = resample_for(self.recording(index), lobe)[1].time if doubtful else lobe.onset
-            found.append(RunnerUp(onset, float(left * choice.marginals[number] / total)))
-        return tuple(found)
+            # Timing may bring two candidates to one break.
+            onset = next((t for t in (time, *found) if abs(t - onset) < lobe.period / 8), onset)
+            if onset != time:
+                found[onset] = found.get(onset, 0.0) + float(
+                    left * choice.marginals[number] / total
+                )
+            if len(found) == _RUNNERS_UP:
+                break
+        return tuple(sorted(starmap(RunnerUp, found.items()), key=lambda own: -own.confidence))
 
 
 def _disputed(time: float, found: Candidates, choice: Choice, settings: PickerSettings) -> bool:
