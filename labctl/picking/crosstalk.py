@@ -24,7 +24,7 @@ def past_second_edge(recording: Recording, search: Search, alike: float) -> Sear
     if search.face_to_face or trace.t0 >= search.trigger or search.trigger >= LONGEST_PULSE:
         return search
     step = min(max(trace.dt / 2, _STEPS[0]), _STEPS[1])
-    times = np.arange(max(trace.t0, -search.trigger), LONGEST_PULSE + search.trigger, step)
+    times = np.arange(-search.trigger, LONGEST_PULSE + search.trigger, step)
     values = np.interp((times - trace.t0) / trace.dt, np.arange(len(trace.volts)), recording.volts)
     slope = np.abs(np.diff(values[times <= search.trigger]))
     if not len(slope) or slope.max() < 5 * np.median(np.abs(np.diff(values))):
