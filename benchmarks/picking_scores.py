@@ -16,6 +16,7 @@ from benchmarks.picking_sets import (
     Labelled,
     full_wave,
     real_set,
+    rig_traces,
     simple_traces,
     with_late_crosstalk,
     with_long_crosstalk,
@@ -123,7 +124,10 @@ def rules(quick: bool) -> None:
     sweeps += map(with_long_crosstalk, sandstones[2::5], count())
     sweeps += map(with_reverberation, sandstones[3::5], count())
     sweeps += [real_set(SHARED, name) for name in REAL if SHARED.is_dir()]
-    single = list(simple_traces(60 if quick else 600, seed=6))
+    single = [
+        *simple_traces(60 if quick else 600, seed=6),
+        *rig_traces(20 if quick else 200, seed=6),
+    ]
     sweeps += [trace for trace in single if not trace.length]
 
     def score(what: str, **changed: float) -> None:
@@ -141,7 +145,7 @@ def rules(quick: bool) -> None:
 
 def untuned_sweeps(quick: bool) -> list[Labelled]:
     # Every twelfth seed has the same body, so a quick run solves one for each family.
-    return list(full_wave(False, range(0, 60, 12 if quick else 1), (2, 4, 5, 7, 3)))
+    return list(full_wave(False, range(0, 60, 12) if quick else range(240), (2, 4, 5, 7, 3)))
 
 
 def _with_sure(sweeps: Sequence[Labelled], sure: float) -> None:

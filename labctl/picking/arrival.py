@@ -89,11 +89,11 @@ class _View:
         self.smooth, self.values = smooth - baseline, signal.values[part] - baseline
         self.noise = max(float(np.sqrt(np.mean(self.smooth[: self.quiet] ** 2))), signal.floor)
         crossings = np.flatnonzero(np.diff(self.smooth > 0)) + 1
-        self._longest = 0, -1
         self.edges = [0, *crossings.tolist(), len(smooth)]
         self.heights: list[float] = np.maximum.reduceat(
             np.abs(self.smooth), self.edges[:-1]
         ).tolist()
+        self._cut_at: dict[int, int] = {}
 
     def recorded(self) -> tuple[Array, int]:
         """`values` before they were averaged in blocks, and the size of a block."""
@@ -115,13 +115,13 @@ class _View:
         lobe = self.lobe_at(flank.start + int(rising.argmax()))
         # A ripple before the onset is no part of it, nor is a later wave that rides on a step.
         self.edges[lobe] = min(max(self.edges[lobe], flank.start), self.edges[lobe + 1] - 1)
-        self._longest = self.edges[lobe] + self.signal.cycle, lobe
+        self._cut_at[lobe] = self.edges[lobe] + self.signal.cycle
         return lobe
 
     def crest(self, lobe: int) -> tuple[int, float]:
         """The sample at a lobe's first extreme, and the extreme's fractional index."""
         low, high = self.edges[lobe : lobe + 2]
-        high = min(high, self._longest[0]) if lobe == self._longest[1] else high
+        high = min(high, self._cut_at.get(lobe, high))
         size = np.abs(self.smooth[low:high])
         # A stronger arrival may follow before the trace has crossed the baseline again.
         reached = np.maximum.accumulate(size)

@@ -121,7 +121,7 @@ RETIRED = frozenset(
     ripple trustweep p_base p_lead p_jump p_rise p_late_crest p_feeble p_swing_before
     p_lobe_before p_earlier_wave p_echo s_base s_lead s_kink s_late_crest s_feeble s_from_rest
     s_part_of_flank s_contrast s_lobe_before s_swing_before s_earlier_lobe s_earlier_size
-    s_louder_later s_precursor s_first_heard s_odd_vp_vs p_background trust ringing
+    s_louder_later s_precursor s_first_heard s_odd_vp_vs trust
     """.split()  # noqa: SIM905
 )
 """Settings of an earlier method, which a stored run may still name. They are ignored there."""

@@ -94,6 +94,28 @@ def test_what_never_moves_through_a_sweep_is_crosstalk():
     assert times == pytest.approx(onsets, abs=0.05)
 
 
+def test_a_sharp_pulse_that_never_moves_is_doubted_if_a_slow_wave_does():
+    traces = []
+    for seed, us in enumerate([24, 24.3, 23.7, 24.5, 23.5]):
+        slow, sharp = pulse(us * 1e-6, seed, frequency=2e5), pulse(6e-6, frequency=3e6, noise=0)
+        traces.append(replace(slow, volts=slow.volts + sharp.volts))
+    assert not [pick for pick in pick_sweep({"p": traces})["p"] if pick.sure and pick.time < 20e-6]
+
+
+def test_a_weak_p_is_found_under_a_reverberation_that_fills_the_record():
+    random = np.random.default_rng(0)
+    loud = [(us, random.normal()) for us in np.arange(14, 50, 0.7)]
+    pick = pick_trace(summed((8, 0.05), *loud))
+    assert (pick.time, pick.sure) == (pytest.approx(8e-6, abs=50e-9), True)
+
+
+def test_no_break_is_offered_twice():
+    pick = pick_sweep({"p": [summed((14, 1))], "s1": [summed((21, 0.8), (29, 1))]})["s1"][0]
+    times = sorted([pick.time, *(other.time for other in pick.runners_up)])
+    assert len(times) > 1
+    assert np.diff(times).min() > 0.1e-6
+
+
 @pytest.mark.parametrize("signs", [(1, 1, 1, 1), (1, -1, -1, 1)])
 def test_a_step_in_displacement_is_p_though_a_louder_wave_follows(signs):
     onsets, traces = [10.0, 10.3, 10.9, 10.4], []

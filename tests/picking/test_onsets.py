@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from labctl.errors import InputError
-from labctl.picking import pick_at, pick_trace
+from labctl.picking import Hints, pick_at, pick_trace
 from labctl.trace import Trace
 from tests.picking import trials as virtual
-from tests.picking.shots import FREQUENCIES, Plug, crosstalk
+from tests.picking.shots import FREQUENCIES, Plug, crosstalk, plain_record
 from tests.synthetic import pulse
 
 ONSET = 17.31e-6
@@ -65,6 +65,43 @@ def test_the_second_edge_of_a_square_pulse_is_crosstalk_too(width):
     edges = pulse(0, frequency=3e6, noise=0).volts - pulse(width, frequency=3e6, noise=0).volts
     pick = pick_trace(replace(trace, volts=trace.volts + edges))
     assert (pick.time, pick.sure) == (pytest.approx(ONSET, abs=50e-9), True)
+
+
+@pytest.mark.parametrize("start", [-5e-6, 0.0])
+@pytest.mark.parametrize("width", [4.1e-6, 6.7e-6, 8.3e-6])
+def test_a_square_pulse_is_known_in_a_coarse_record(start, width):
+    times = np.arange(start, 150e-6, 0.4e-6)
+    cycles = np.maximum(times - 40e-6, 0) / 20e-6
+    volts = np.sin(2 * np.pi * cycles) * np.exp(-cycles / 1.5)
+    volts += np.tanh((times - 0.3e-6) / 0.3e-6) - np.tanh((times - 0.3e-6 - width) / 0.3e-6)
+    pick = pick_trace(
+        Trace(volts + np.random.default_rng(0).normal(0, 0.01, len(times)), start, 4e-7)
+    )
+    assert pick.time == pytest.approx(40e-6, abs=1e-6)
+
+
+def test_a_wave_that_looks_like_the_crosstalk_upside_down_is_not_passed_over():
+    edge, wave = (pulse(us * 1e-6, frequency=3e6, noise=0).volts for us in (0, 6))
+    coda = sum(pulse(us * 1e-6, frequency=3e6, noise=0).volts for us in (8, 9.5, 11))
+    pick = pick_trace(replace(pulse(20e-6), volts=pulse(20e-6).volts + edge - wave + coda))
+    assert pick.time == pytest.approx(6e-6, abs=50e-9)
+
+
+@pytest.mark.parametrize("size", [0.3, 3, 10])
+def test_the_slow_drive_of_a_bender_element_is_crosstalk(size):
+    trace = replace(pulse(12e-6), dt=1e-6)  # 20 kHz, and a break at 600 µs.
+    drive = size * np.sin(2 * np.pi * np.minimum(trace.times / 100e-6, 1))
+    trace, right = replace(trace, volts=trace.volts + drive), pytest.approx(600e-6, abs=3e-6)
+    alone, hinted = pick_trace(trace), pick_trace(trace, length=0.2, hints=Hints(vp=(200, 1500)))
+    assert alone.time == right or (size > 1 and not alone.sure)
+    assert hinted.time == right
+
+
+def test_steps_and_faint_pulses_are_timed_whatever_follows_them():
+    random = np.random.default_rng(11)
+    records = [plain_record("p", random) for _ in range(300)]
+    errors = [abs(pick_trace(trace).time - onset) / period for trace, onset, _, period in records]
+    assert max(errors) < 0.2
 
 
 @pytest.mark.parametrize(("delay", "sure"), [(1.5e-6, True), (3.5e-6, False)])

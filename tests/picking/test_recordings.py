@@ -36,9 +36,9 @@ def test_berea_with_one_wave_and_no_sample(shared, wave):
 def test_a_berea_trace_alone_is_right_or_flagged(shared, wave):
     known = real.berea_onsets(shared, wave)
     picks = [pick_trace(trace, wave) for trace in real.berea(shared).traces[wave]]
-    sure = np.array([picks[step - 1].sure for step in known])
-    assert np.abs(real.misses(picks, known)[sure]).max() < 0.4e-6
-    assert sure.mean() > 0.8
+    likely = np.array([picks[step - 1].confidence > 0.9 for step in known])
+    assert np.abs(real.misses(picks, known)[likely]).max() < 0.4e-6
+    assert likely.mean() > 0.8
 
 
 def poorer(kind, trace, random):
