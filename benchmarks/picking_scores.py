@@ -9,18 +9,22 @@ from unittest.mock import patch
 import numpy as np
 
 from benchmarks.common import SHARED, row
+from benchmarks.picking_faults import (
+    with_late_crosstalk,
+    with_long_crosstalk,
+    with_lost_p,
+    with_reverberation,
+)
 from benchmarks.picking_remade import remade_sweeps
 from benchmarks.picking_sets import (
     MODES,
     REAL,
     Labelled,
+    bare_heads,
     full_wave,
     real_set,
     rig_traces,
     simple_traces,
-    with_late_crosstalk,
-    with_long_crosstalk,
-    with_reverberation,
 )
 from labctl.picking import PickerSettings
 from labctl.picking.scoring import OUTCOMES, Outcome, outcome
@@ -123,12 +127,13 @@ def rules(quick: bool) -> None:
     sweeps += map(with_late_crosstalk, sandstones[1::5])
     sweeps += map(with_long_crosstalk, sandstones[2::5], count())
     sweeps += map(with_reverberation, sandstones[3::5], count())
+    sweeps += map(with_lost_p, sandstones[4::15])
     sweeps += [real_set(SHARED, name) for name in REAL if SHARED.is_dir()]
     single = [
         *simple_traces(60 if quick else 600, seed=6),
         *rig_traces(20 if quick else 200, seed=6),
     ]
-    sweeps += [trace for trace in single if not trace.length]
+    sweeps += bare_heads(10 if quick else 100, seed=6)
 
     def score(what: str, **changed: float) -> None:
         settings = PickerSettings().overridden(changed)

@@ -14,12 +14,12 @@ import numpy as np
 from scipy.optimize import minimize
 
 from benchmarks.common import SHARED
+from benchmarks.picking_faults import poorer
 from benchmarks.picking_sets import (
     MODES,
     REAL,
     Labelled,
     full_wave,
-    poorer,
     real_set,
     rig_traces,
     simple_traces,

@@ -14,17 +14,15 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.common import SHARED
+from benchmarks.picking_faults import poorer, with_long_crosstalk, with_reverberation
 from benchmarks.picking_sets import (
     REAL,
     Labelled,
     empty_traces,
     full_wave,
-    poorer,
     real_set,
     rig_traces,
     simple_traces,
-    with_long_crosstalk,
-    with_reverberation,
 )
 from labctl.picking import Hints, Pick, PickerSettings
 from labctl.picking.crosstalk import past_second_edge

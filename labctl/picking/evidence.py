@@ -20,7 +20,7 @@ from labctl.picking.terms import FirstToCome, p_terms, s_terms, shape_terms, wei
 
 _MERGED = 128
 """Nominees. The rest have no chance to speak of."""
-_PLAIN = 6.5
+_PLAIN = 7.0
 """A salience that noise does not reach. A trace with one is picked, whatever its shape."""
 _FAINT = 12.0
 """In log odds below `detection`: how faint a wave may be that its neighbour vouches for."""
