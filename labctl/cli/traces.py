@@ -75,7 +75,7 @@ def _read(
 
 def add_picker_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--picker", metavar="NAME", help="labctl, aic, or an installed plug-in")
-    text = "change one of the picker's settings, such as sure=0.95"
+    text = "change one of the picker's settings, such as sure=0.98"
     parser.add_argument("--set", action="append", default=[], metavar="NAME=NUMBER", help=text)
 
 
