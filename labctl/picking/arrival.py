@@ -108,7 +108,7 @@ class _View:
 
     def first_lobe(self, flank: slice, sign: float) -> int:
         """The lobe that rises through `flank`. It is trimmed to the cycle from there on."""
-        rising = sign * self.smooth[flank] if flank.stop > flank.start else np.zeros(1)
+        rising = sign * self.smooth[flank] if len(self.smooth[flank]) else np.zeros(1)
         # Detection may suppose a faint lobe before a sharp one, which a quiet record rules out.
         if rising.max() < 3 * self.noise and -rising.min() > UNMISTAKABLE * self.noise:
             rising = -rising

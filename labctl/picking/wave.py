@@ -218,9 +218,8 @@ class WaveSweep:
             # Timing may bring two candidates to one break.
             onset = next((t for t in (time, *found) if abs(t - onset) < lobe.period / 8), onset)
             if onset != time:
-                found[onset] = found.get(onset, 0.0) + float(
-                    left * choice.marginals[number] / total
-                )
+                chance = float(left * choice.marginals[number] / total)
+                found[onset] = found.get(onset, 0.0) + chance
             if len(found) == _RUNNERS_UP:
                 break
         return tuple(sorted(starmap(RunnerUp, found.items()), key=lambda own: -own.confidence))
