@@ -83,8 +83,10 @@ class Terminal:
         self.hang_up()
 
 
+# A new terminal's hang-up is not ignored, even if the tests run under nohup.
 _IN_TERMINAL = (
-    "import os, sys; os.login_tty(0);from labctl.cli.main import main; sys.exit(main(sys.argv[1:]))"
+    "import os, signal, sys; os.login_tty(0); signal.signal(signal.SIGHUP, signal.SIG_DFL);"
+    "from labctl.cli.main import main; sys.exit(main(sys.argv[1:]))"
 )
 
 
