@@ -118,7 +118,7 @@ _LIMITS: dict[str, Range] = {
 }
 RETIRED = frozenset(
     """
-    ripple trustweep p_base p_lead p_jump p_rise p_late_crest p_feeble p_swing_before
+    ripple trust_in_sweep p_base p_lead p_jump p_rise p_late_crest p_feeble p_swing_before
     p_lobe_before p_earlier_wave p_echo s_base s_lead s_kink s_late_crest s_feeble s_from_rest
     s_part_of_flank s_contrast s_lobe_before s_swing_before s_earlier_lobe s_earlier_size
     s_louder_later s_precursor s_first_heard s_odd_vp_vs trust

@@ -159,6 +159,7 @@ def test_a_runs_settings_are_used_and_stored(cli, tmp_path):
 def test_a_run_that_names_a_setting_of_the_earlier_method_still_opens(cli, tmp_path):
     run = make_run(tmp_path / "run", (5, 9))
     text = "format_version = 1\n[settings]\nsure = 1.0\ns_kink = 7.0\nripple = 0.02\n"
+    text += "trust = 0.8\ntrust_in_sweep = 1.2\n"
     (run / "picks.toml").write_text(text, encoding="utf-8")
     assert cli("analyze", run).code == 0
     assert "p:ambiguous" in (run / "results.csv").read_text(encoding="utf-8")
