@@ -19,7 +19,7 @@ def with_late_crosstalk(sweep: Labelled) -> Labelled:
         burst = 0.2 * np.ptp(trace.volts) * np.sin(2 * np.pi * cycles) * np.exp(-2 * cycles)
         return replace(trace, volts=trace.volts + burst)
 
-    return replace(sweep, traces={w: list(map(spoiled, own)) for w, own in sweep.traces.items()})
+    return sweep.with_each(spoiled)
 
 
 def with_long_crosstalk(sweep: Labelled, seed: int) -> Labelled:
@@ -36,7 +36,7 @@ def with_long_crosstalk(sweep: Labelled, seed: int) -> Labelled:
         swing = size * np.ptp(trace.volts) / 2 * np.sin(2 * np.pi * cycles * since) * fade
         return replace(trace, volts=trace.volts + swing)
 
-    return replace(sweep, traces={w: list(map(spoiled, own)) for w, own in sweep.traces.items()})
+    return sweep.with_each(spoiled)
 
 
 def with_reverberation(sweep: Labelled, seed: int) -> Labelled:
@@ -81,7 +81,7 @@ def poorer(sweep: Labelled, seed: int) -> Labelled:
             return replace(trace, volts=volts.clip(-rail, rail))
         return Trace(-volts[::2], trace.t0, 2 * trace.dt)
 
-    return replace(sweep, traces={w: list(map(spoiled, own)) for w, own in sweep.traces.items()})
+    return sweep.with_each(spoiled)
 
 
 def with_lost_p(sweep: Labelled) -> Labelled:

@@ -29,10 +29,6 @@ def _some_steps(name: str) -> Labelled:
     )
 
 
-def _each(sweep: Labelled, change: Callable[[Trace], Trace]) -> Labelled:
-    return replace(sweep, traces={w: list(map(change, own)) for w, own in sweep.traces.items()})
-
-
 def _unit(trace: Trace) -> np.ndarray:
     """With a largest swing of 1 after the crosstalk."""
     volts = trace.volts - np.median(trace.volts)
@@ -40,7 +36,7 @@ def _unit(trace: Trace) -> np.ndarray:
 
 
 def _with(sweep: Labelled, added: Added) -> Labelled:
-    return _each(sweep, lambda trace: replace(trace, volts=_unit(trace) + added(trace.times)))
+    return sweep.with_each(lambda trace: replace(trace, volts=_unit(trace) + added(trace.times)))
 
 
 def _filtered(sweep: Labelled, apply: Callable, order: int, band: object, kind: str) -> Labelled:
@@ -48,7 +44,7 @@ def _filtered(sweep: Labelled, apply: Callable, order: int, band: object, kind: 
         stages = butter(order, band, kind, fs=1 / trace.dt, output="sos")
         return replace(trace, volts=apply(stages, _unit(trace)))
 
-    return _each(sweep, change)
+    return sweep.with_each(change)
 
 
 def _weak_p(sweep: Labelled, share: float) -> Labelled:
@@ -76,7 +72,7 @@ def _slower(sweep: Labelled) -> Labelled:
         for key, own in sweep.known.items()
     }
     zeros = {wave: time * _SLOWER for wave, time in sweep.zero_times.items()}
-    return replace(_each(sweep, change), length=2 * sweep.length, zero_times=zeros, known=known)
+    return replace(sweep.with_each(change), length=2 * sweep.length, zero_times=zeros, known=known)
 
 
 def _faults(sweep: Labelled) -> Iterator[tuple[str, Labelled]]:
@@ -106,7 +102,7 @@ def _faults(sweep: Labelled) -> Iterator[tuple[str, Labelled]]:
     yield from ((name, _with(sweep, own)) for name, own in added.items())
     yield "displacement", _filtered(sweep, sosfilt, 1, 30e3, "low")
     yield "a zero-phase filter", _filtered(sweep, sosfiltfilt, 4, [50e3, 2.5e6], "band")
-    yield "every fifth sample", _each(sweep, lambda t: Trace(t.volts[::5], t.t0, 5 * t.dt))
+    yield "every fifth sample", sweep.with_each(lambda t: Trace(t.volts[::5], t.t0, 5 * t.dt))
     yield from ((f"a P of {share:.0%} of S", _weak_p(sweep, share)) for share in (0.1, 0.02))
     slow = _slower(sweep)
     yield "slow, with a sine's crosstalk", _with(slow, lambda t: 3 * wave(t.clip(0, 6e-5), 6e-5))

@@ -62,9 +62,18 @@ def _both(scores: Sequence[Scored]) -> str:
     return "; ".join(_counts(scores, kind) for kind in sorted({s.kind for s in scores}))
 
 
+def _share_right(scores: Sequence[Scored], kind: str) -> float:
+    return float(np.mean([score.outcome == "right" for score in scores if score.kind == kind]))
+
+
+def _share_wrong(scores: Sequence[Scored]) -> float:
+    """Of the unflagged picks."""
+    return float(np.mean([s.outcome != "right" for s in scores if s.outcome in _UNFLAGGED]))
+
+
 def _shares(scores: Sequence[Scored], what: str, goals: dict[str, float]) -> None:
     for kind, goal in goals.items():
-        share = np.mean([score.outcome == "right" for score in scores if score.kind == kind])
+        share = _share_right(scores, kind)
         row(f"{what}, {kind} right and unflagged", f"{share:.1%}", f"{goal:.0%}", share >= goal)
 
 
@@ -98,9 +107,10 @@ def real_sets() -> None:
 def remade_sets() -> None:
     totals: dict[str, list[Scored]] = {mode: [] for mode in MODES}
     for name, sweeps in remade_sweeps():
-        row(name, _both(scored(sweeps, "as a run", PickerSettings())))
-        for mode, scores in totals.items():
-            scores.extend(scored(sweeps, mode, PickerSettings()))
+        for mode in MODES:
+            totals[mode] += (scores := scored(sweeps, mode, PickerSettings()))
+            if mode == "as a run":
+                row(name, _both(scores))
     for mode, scores in totals.items():
         row(f"all remade sweeps, {mode}", _both(scores))
 
@@ -155,11 +165,8 @@ def untuned_sweeps(quick: bool) -> list[Labelled]:
 
 def _with_sure(sweeps: Sequence[Labelled], sure: float) -> None:
     scores = scored(sweeps, "as a run", PickerSettings(sure=sure))
-    wrong = np.mean([s.outcome != "right" for s in scores if s.outcome in _UNFLAGGED])
-    p, s = (
-        np.mean([s.outcome == "right" for s in scores if s.kind == kind and s.snr_db > 20])
-        for kind in "PS"
-    )
+    clear, wrong = [score for score in scores if score.snr_db > 20], _share_wrong(scores)
+    p, s = (_share_right(clear, kind) for kind in "PS")
     row(f"with sure = {sure}: wrong; P and S kept", f"{wrong:.2%}; {p:.1%}, {s:.1%}")
 
 
@@ -181,8 +188,7 @@ def full_waveforms(quick: bool) -> None:
         every += (scores := scored(family, "as a run", PickerSettings()))
         row(name, _both(scores))
         row("  windowed AIC", _both(scored(family, "windowed AIC", PickerSettings())))
-    unflagged = [s.outcome != "right" for s in every if s.outcome in _UNFLAGGED]
-    what, share = f"{len(every)} traces, unflagged picks that are wrong", np.mean(unflagged)
+    what, share = f"{len(every)} traces, unflagged picks that are wrong", _share_wrong(every)
     row(what, f"{share:.2%}", "under 0.5%", share < 0.005)
     _shares([score for score in every if score.snr_db > 20], "above 20 dB", {"P": 0.9, "S": 0.8})
     for sure in (0.9, 0.98):

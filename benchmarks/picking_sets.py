@@ -47,6 +47,9 @@ class Labelled:
     p_time: float | None = None
     """For a lone S trace: when its P would have come."""
 
+    def with_each(self, change: Callable[[Trace], Trace]) -> "Labelled":
+        return replace(self, traces={w: list(map(change, own)) for w, own in self.traces.items()})
+
     def as_run(self, settings: PickerSettings) -> Picks:
         zeros = self.zero_times
         return pick_sweep(self.traces, length=self.length, zero_times=zeros, settings=settings)

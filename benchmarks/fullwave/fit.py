@@ -38,7 +38,7 @@ _NAMES = list(vars(PickerSettings()))
 SHAPES = _NAMES[_NAMES.index("emergent_power") : _NAMES.index("pulse")]
 WEIGHTS = _NAMES[_NAMES.index("pulse") :]
 _SEEDS = range(300), range(500, 700)
-"""Those between set the confidence, and show what the rules are worth."""
+"""Other seeds set the confidence, and show what the rules are worth."""
 _LATE = {"nm11-4b": 0.3e-6}
 """How long after first motion a lab put its picks."""
 _RIDGE = 0.15

@@ -48,7 +48,7 @@ def _within(grid: PlaceGrid, search: Search, settings: PickerSettings) -> Candid
         return None
     fit = mixture(search.shear, settings).fit(places.windows(OFFSETS))
     score = weighted(shape_terms(fit, False) | p_terms(places, grid), settings)
-    # After a sure P, an S that is buried in coda still deserves a flagged pick.
+    # After a known P, an S that is buried in coda still deserves a flagged pick.
     buried = search.p_travel and grid.size.max() > _BUSY * grid.scales.white
     salience = np.minimum(3 * places.rise, places.size / grid.scales.quietest[places.level])
     salience *= places.lead >= 2 * CYCLE

@@ -30,7 +30,7 @@ class Search:
     latest: float = math.inf
     zero_time: float = 0.0
     p_travel: float | None = None
-    """The time that P took through the sample at this step, if it has a sure pick."""
+    """The time that P took through the sample at this step, if its pick is sure or likely."""
     face_to_face: bool = False
     suspect: tuple[float, float] = (0.0, 0.0)
     """What begins between these times may be crosstalk too."""
